@@ -1,0 +1,85 @@
+/* Keeps packed pages under keys: in the compressed cache (cells), in the swap file, or both. It offers the paper's
+ * mechanisms and takes none of its decisions. A key stays valid until store_drop, wherever its bytes move, and bytes
+ * leave memory only once their copy on disk is safe.
+ *
+ * Callers serialize all calls. Runs in signal handlers: no malloc, no errno, no thread-local storage. */
+#pragma once
+
+#include "compress/codec.h"
+#include "os/descriptor.h"
+
+typedef uint32_t store_key; /* 0 is no key */
+
+struct store_config {
+    unsigned cell_pages;  /* 1, 2 or 4 */
+    unsigned spare_cells; /* empty cells kept for reuse; with 0 each goes back to the system at once */
+    const struct os_fd *swap_directory;
+    uint64_t swap_max;       /* 0: no swap file. UINT64_MAX: the free space, less a reserve */
+    size_t swap_batch_bytes; /* of one write; a power of two, 64 KiB or more */
+};
+
+enum store_flag {
+    STORE_MAY_GROW = 1,   /* may add a cell when no cell has room, even compacted */
+    STORE_DISPOSABLE = 2, /* the caller has another source for it: when released it is forgotten, not written */
+    STORE_TO_SWAP = 4,    /* skips the cache */
+};
+
+enum store_place {
+    PLACE_NOWHERE, /* disposable, and released */
+    PLACE_FILLED,  /* same-filled: held in its entry, in no cell and on no list */
+    PLACE_EXPENSE, /* cached, and among the newest N, where N is the cache's size in pages */
+    PLACE_PROFIT,  /* cached, and older */
+    PLACE_SWAP,
+};
+
+struct store_stats {
+    size_t cache_bytes; /* all cells, spare ones included */
+    size_t cache_peak_bytes;
+    size_t cached_pages;
+    size_t cached_bytes;   /* packed bytes in the cells */
+    size_t metadata_bytes; /* resident tables, which grow with the number of pages */
+    size_t buffer_bytes;   /* resident swap buffers */
+    uint64_t swapped_pages;
+    uint64_t swapped_bytes;
+    uint64_t swap_file_bytes;
+    uint64_t swap_bytes_written;
+    uint64_t swap_bytes_read;
+    uint64_t clean_released; /* pages released from the cache with no write: disposable, or in swap already */
+};
+
+struct store;
+
+/* Opens no file. NULL when there is no memory. */
+struct store *store_create(const struct store_config *config);
+void store_destroy(struct store *store);
+const struct store_stats *store_stats(const struct store *store);
+
+/* Stores a page as the newest. -EAGAIN: no room without growing. -ENOMEM: no memory. With STORE_TO_SWAP, the errors of
+ * store_release_oldest. After an error nothing is stored. */
+int store_put(struct store *store, struct packed_page packed, const void *bytes, unsigned flags, store_key *key);
+/* Caches again, as the newest, a page at PLACE_SWAP, whose copy there stays: releasing it will write nothing. The
+ * bytes unpack to the same page as that copy. Errors as for store_put; -EINVAL if their size or format differs. */
+int store_recache(struct store *store, store_key key, struct packed_page packed, const void *bytes, unsigned flags);
+enum store_place store_locate(const struct store *store, store_key key);
+/* Whether the page has a copy in swap, cached or not. */
+bool store_in_swap(const struct store *store, store_key key);
+/* Copies out the packed bytes, at most PAGE_BYTES. Swap is read ahead, and what is read ahead stays packed.
+ * -ENODATA at PLACE_NOWHERE; -EBADMSG for a failed checksum; else the errno of the read. */
+int store_get(struct store *store, store_key key, struct packed_page *packed, void *bytes);
+/* Takes a page that is store_in_swap out of the cache. */
+void store_uncache(struct store *store, store_key key);
+void store_drop(struct store *store, store_key key);
+
+/* Moves the oldest cached page out, to swap unless it is clean. -ENOENT: the cache is empty. -EDQUOT: swap_max is
+ * reached, or is 0. Else the errno of the disk. After an error the page is still cached, and a failing disk is not
+ * tried again for every page. */
+int store_release_oldest(struct store *store);
+/* Frees one cell by relocating its fragments to others. False if there is no such cell. */
+bool store_shrink(struct store *store);
+
+/* Creates the swap file now, for a process that is about to lose the right to. */
+int store_prepare_swap(struct store *store);
+/* Around a fork, with no other call between. Each side keeps its own bytes for as long as it lives, and swap space
+ * comes back into use once no process needs it. The child's traffic counters start at zero. */
+void store_before_fork(struct store *store);
+void store_after_fork(struct store *store, bool in_child);

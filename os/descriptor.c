@@ -1,0 +1,126 @@
+#include "os/descriptor.h"
+
+#include "os/sys.h"
+
+#include <fcntl.h>
+#include <limits.h>
+#include <stdatomic.h>
+#include <sys/resource.h>
+
+#define MOST_DESCRIPTORS 64
+/* Ours start here. The kernel's descriptor table, which every fork copies, reaches as far as the highest number. */
+#define PREFERRED_FLOOR 960
+/* Numbers that shell scripts name by hand. */
+#define LOWEST_FLOOR 10
+
+static struct os_fd *owners[MOST_DESCRIPTORS];
+static atomic_int numbers[MOST_DESCRIPTORS];
+static atomic_int slots_used;
+
+/* Lifts the soft limit to the hard one. False where that gains nothing. */
+static bool lift_limit(struct rlimit *before)
+{
+    if (os_syscall(SYS_prlimit64, 0, RLIMIT_NOFILE, NULL, before) < 0 || before->rlim_cur >= before->rlim_max)
+        return false;
+    struct rlimit lifted = {before->rlim_max, before->rlim_max};
+    return os_syscall(SYS_prlimit64, 0, RLIMIT_NOFILE, &lifted) == 0;
+}
+
+static void restore_limit(const struct rlimit *before)
+{
+    os_syscall(SYS_prlimit64, 0, RLIMIT_NOFILE, before);
+}
+
+static long duplicate_high(long number)
+{
+    long copy = os_syscall(SYS_fcntl, number, F_DUPFD_CLOEXEC, PREFERRED_FLOOR);
+    struct rlimit limit = {0};
+    if (copy < 0 && lift_limit(&limit)) {
+        copy = os_syscall(SYS_fcntl, number, F_DUPFD_CLOEXEC, size_min(limit.rlim_cur, INT_MAX));
+        restore_limit(&limit);
+    }
+    /* The hard limit is low too: take the highest free number under it. */
+    for (long floor = (long)size_min(limit.rlim_cur, PREFERRED_FLOOR) - 1; copy < 0 && floor >= LOWEST_FLOOR; floor--)
+        copy = os_syscall(SYS_fcntl, number, F_DUPFD_CLOEXEC, floor);
+    return copy < 0 ? -EMFILE : copy;
+}
+
+static int slot_of(int number)
+{
+    for (int slot = 0; slot < slots_used; slot++)
+        if (atomic_load_explicit(&numbers[slot], memory_order_relaxed) == number)
+            return slot;
+    return -1;
+}
+
+int os_fd_adopt(struct os_fd *fd, long opened)
+{
+    if (opened < 0)
+        return (int)opened;
+    int slot = slot_of(0);
+    if (slot < 0 && slots_used < MOST_DESCRIPTORS)
+        slot = slots_used++;
+    long number = slot < 0 ? -EMFILE : duplicate_high(opened);
+    if (number < 0 && slot >= 0 && opened >= LOWEST_FLOOR) {
+        number = opened; /* it took the last free number */
+        os_syscall(SYS_fcntl, number, F_SETFD, FD_CLOEXEC);
+    } else {
+        os_syscall(SYS_close, opened);
+    }
+    if (number < 0)
+        return (int)number;
+    owners[slot] = fd;
+    numbers[slot] = fd->number = (int)number;
+    return 0;
+}
+
+int os_fd_open(struct os_fd *fd, int directory, const char *path, int flags, int mode)
+{
+    long opened = os_syscall(SYS_openat, directory, path, flags | O_CLOEXEC, mode);
+    struct rlimit limit;
+    if (opened == -EMFILE && lift_limit(&limit)) {
+        opened = os_syscall(SYS_openat, directory, path, flags | O_CLOEXEC, mode);
+        restore_limit(&limit);
+    }
+    return os_fd_adopt(fd, opened);
+}
+
+void os_fd_close(struct os_fd *fd)
+{
+    if (!os_fd_is_open(fd))
+        return;
+    int slot = slot_of(fd->number);
+    if (slot >= 0)
+        numbers[slot] = 0;
+    os_syscall(SYS_close, fd->number);
+    fd->number = 0;
+}
+
+bool os_fd_is_ours(int number)
+{
+    return number >= LOWEST_FLOOR && slot_of(number) >= 0;
+}
+
+int os_fd_next_ours(unsigned from)
+{
+    int next = -1;
+    for (int slot = 0; slot < slots_used; slot++) {
+        int number = numbers[slot];
+        if (number > 0 && (unsigned)number >= from && (next < 0 || number < next))
+            next = number;
+    }
+    return next;
+}
+
+int os_fd_move_aside(int number)
+{
+    if (!os_fd_is_ours(number))
+        return 0;
+    long copy = duplicate_high(number);
+    if (copy < 0)
+        return (int)copy;
+    int slot = slot_of(number);
+    numbers[slot] = owners[slot]->number = (int)copy;
+    os_syscall(SYS_close, number);
+    return 0;
+}

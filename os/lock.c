@@ -1,0 +1,52 @@
+#include "os/lock.h"
+
+#include "os/sys.h"
+
+#include <limits.h>
+#include <linux/futex.h>
+
+enum {
+    FREE,
+    HELD,
+    CONTENDED
+};
+
+/* Locks are held for a few microseconds, and a sleep with its wake-up costs tens. */
+#define SPINS 400
+
+void os_lock(struct os_lock *lock)
+{
+    for (int spin = 0; spin < SPINS; spin++) {
+        unsigned expected = FREE;
+        if (atomic_load_explicit(&lock->word, memory_order_relaxed) == FREE &&
+            atomic_compare_exchange_strong(&lock->word, &expected, HELD))
+            return;
+        os_spin_pause();
+    }
+    while (atomic_exchange(&lock->word, CONTENDED) != FREE)
+        os_syscall(SYS_futex, &lock->word, FUTEX_WAIT_PRIVATE, CONTENDED);
+}
+
+void os_unlock(struct os_lock *lock)
+{
+    if (atomic_exchange(&lock->word, FREE) == CONTENDED)
+        os_syscall(SYS_futex, &lock->word, FUTEX_WAKE_PRIVATE, 1);
+}
+
+void os_condition_wait(struct os_condition *condition, struct os_lock *lock)
+{
+    unsigned seen = atomic_load(&condition->sequence);
+    condition->waiters++;
+    os_unlock(lock);
+    os_syscall(SYS_futex, &condition->sequence, FUTEX_WAIT_PRIVATE, seen);
+    os_lock(lock);
+    condition->waiters--;
+}
+
+void os_condition_broadcast(struct os_condition *condition)
+{
+    if (!condition->waiters)
+        return;
+    atomic_fetch_add(&condition->sequence, 1);
+    os_syscall(SYS_futex, &condition->sequence, FUTEX_WAKE_PRIVATE, INT_MAX);
+}

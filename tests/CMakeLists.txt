@@ -1,0 +1,17 @@
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(criterion REQUIRED IMPORTED_TARGET criterion)
+
+set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
+
+# The code that can run outside the preloaded library, built again under the sanitizers.
+file(GLOB portable_sources CONFIGURE_DEPENDS ../os/*.c ../compress/*.c ../adaptive/*.c ../shim/settings*.c
+     ../shim/footprint*.c)
+add_library(sanitized STATIC ${portable_sources})
+target_compile_options(sanitized PUBLIC ${sanitizers})
+target_link_options(sanitized PUBLIC ${sanitizers})
+target_link_libraries(sanitized PUBLIC ${codec_archives})
+
+file(GLOB unit_sources CONFIGURE_DEPENDS os/*.c compress/*.c adaptive/*.c allocator/*.c shim/*.c)
+add_executable(unit_tests ${unit_sources})
+target_link_libraries(unit_tests PRIVATE sanitized PkgConfig::criterion)
+add_test(NAME unit COMMAND unit_tests)
