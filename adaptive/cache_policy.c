@@ -1,0 +1,63 @@
+#include "adaptive/cache_policy.h"
+
+/* With less than a quarter of the room, a program spends its time faulting on what the cache has just taken. */
+#define PROGRAM_SHARE_DIVISOR 4
+/* In a small room that quarter would not hold a few eviction runs and fault-around windows. */
+#define PROGRAM_LEAST_BYTES ((size_t)1 << 20)
+
+/* The consecutive expense hits at which growth is locked, and at which the cache shrinks. 0 is never. The paper gives
+ * no numbers for sluggish, only that it waits for stronger evidence: here, twice as much. */
+static const struct {
+    unsigned lock_at;
+    unsigned shrink_at;
+} thresholds[POLICY_COUNT] = {
+    [POLICY_AUTO] = {2, 3},
+    [POLICY_REFERENCE] = {2, 3},
+    [POLICY_SLUGGISH] = {4, 6},
+    [POLICY_AGGRESSIVE] = {1, 1},
+};
+
+static void restart_analysis(struct cache_policy *policy)
+{
+    policy->expense_streak = 0;
+    policy->growth_locked = false;
+}
+
+bool cache_policy_expense_hit(struct cache_policy *policy)
+{
+    if (!thresholds[policy->kind].shrink_at)
+        return false;
+    policy->expense_streak++;
+    if (policy->expense_streak >= thresholds[policy->kind].shrink_at) {
+        restart_analysis(policy);
+        return true;
+    }
+    policy->growth_locked = policy->expense_streak >= thresholds[policy->kind].lock_at;
+    return false;
+}
+
+void cache_policy_profit_hit(struct cache_policy *policy)
+{
+    restart_analysis(policy);
+}
+
+bool cache_policy_may_grow(const struct cache_policy *policy, size_t cache_bytes, size_t room_bytes)
+{
+    return !policy->growth_locked && cache_bytes < cache_policy_ceiling(policy, room_bytes);
+}
+
+size_t cache_policy_ceiling(const struct cache_policy *policy, size_t room_bytes)
+{
+    size_t program_bytes = room_bytes / PROGRAM_SHARE_DIVISOR;
+    if (program_bytes < PROGRAM_LEAST_BYTES)
+        program_bytes = PROGRAM_LEAST_BYTES;
+    if (policy->kind == POLICY_OFF || room_bytes <= program_bytes)
+        return 0;
+    size_t most = room_bytes - program_bytes;
+    return policy->kind == POLICY_STATIC && policy->static_bytes < most ? policy->static_bytes : most;
+}
+
+size_t cache_policy_reserved(const struct cache_policy *policy, size_t room_bytes)
+{
+    return policy->kind == POLICY_STATIC ? cache_policy_ceiling(policy, room_bytes) : 0;
+}

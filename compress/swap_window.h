@@ -1,0 +1,33 @@
+/* Read-ahead from swap (the paper's section 2.3.2): a few windows onto written segments, whose pages stay packed. A
+ * window is named by its segment's stamp, so one whose segment was rewritten just never matches again. */
+#pragma once
+
+#include "compress/swap_space.h"
+
+/* One for each stream of a merge or a copy, and one for stray reads. */
+#define SWAP_WINDOWS 4
+
+/* Positions count the bytes of all batches ever written, so a stream is followed from one segment to the next. */
+struct swap_window {
+    uint64_t start;
+    uint64_t end;
+    uint64_t last_used;
+    size_t reach; /* of its last read */
+    size_t resident_bytes;
+};
+
+/* Zeroed memory is ready for use. */
+struct swap_windows {
+    char *memory;
+    uint64_t uses;
+    struct swap_window windows[SWAP_WINDOWS];
+};
+
+/* Points `bytes` at part of a written segment, no more than a record, until the next call. */
+int swap_windows_fetch(struct swap_windows *windows, struct swap_space *space, uint32_t segment, size_t offset,
+                       size_t size, const char **bytes);
+/* Maps the memory, untouched. It must have succeeded before anything is fetched. */
+int swap_windows_map(struct swap_windows *windows, const struct swap_space *space);
+/* Makes the next fetch go to the disk. */
+void swap_windows_forget(struct swap_windows *windows);
+void swap_windows_destroy(struct swap_windows *windows, const struct swap_space *space);
