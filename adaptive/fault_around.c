@@ -1,0 +1,48 @@
+#include "adaptive/fault_around.h"
+
+/* A stream may skip this many pages, or half its window, and still be one: it passes over pages that are open. */
+#define SMALLEST_SKIP 2
+
+static uintptr_t reach(const struct fault_stream *stream)
+{
+    uintptr_t half = (stream->window.end - stream->window.first) / 2;
+    return half > SMALLEST_SKIP ? half : SMALLEST_SKIP;
+}
+
+/* 1 or -1 if the page continues the stream, else 0. */
+static int continuation(const struct fault_stream *stream, uintptr_t page)
+{
+    if (stream->direction >= 0 && page - stream->window.end < reach(stream))
+        return 1;
+    if (stream->direction <= 0 && stream->window.first - 1 - page < reach(stream))
+        return -1;
+    return 0;
+}
+
+struct fault_window fault_around_next(struct fault_around *around, uintptr_t page, size_t most, unsigned *steps)
+{
+    struct fault_stream *stream = NULL, *stalest = around->streams;
+    around->clock++;
+    for (struct fault_stream *other = around->streams; other < around->streams + FAULT_STREAMS; other++) {
+        if (continuation(other, page) && (!stream || other->steps > stream->steps))
+            stream = other;
+        if (around->clock - other->last_used > around->clock - stalest->last_used)
+            stalest = other;
+    }
+    if (!stream) {
+        *stalest = (struct fault_stream){{page, page + 1}, around->clock, 0, 0};
+        *steps = 0;
+        return stalest->window;
+    }
+    size_t size = 2 * (stream->window.end - stream->window.first);
+    size = size < most ? size : most;
+    stream->direction = (int8_t)continuation(stream, page);
+    if (stream->direction > 0)
+        stream->window = (struct fault_window){page, page + size};
+    else
+        stream->window = (struct fault_window){page + 1 > size ? page + 1 - size : 0, page + 1};
+    stream->last_used = around->clock;
+    stream->steps += stream->steps < UINT16_MAX;
+    *steps = stream->steps;
+    return stream->window;
+}
