@@ -24,6 +24,7 @@ endforeach()
 
 include(cmake/library.cmake OPTIONAL)
 include(cmake/launcher.cmake OPTIONAL)
+include(cmake/codec_bench.cmake OPTIONAL)
 if(MEMSTRETCH_TESTS)
   enable_testing()
   add_subdirectory(tests)

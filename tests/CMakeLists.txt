@@ -6,7 +6,8 @@ set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
 # The code that can run outside the preloaded library, built again under the sanitizers.
 file(GLOB portable_sources CONFIGURE_DEPENDS ../os/*.c ../compress/*.c ../adaptive/*.c ../shim/settings*.c
      ../shim/footprint*.c)
-add_library(sanitized STATIC ${portable_sources})
+add_library(sanitized STATIC ${portable_sources} ../allocator/region_map.c ../allocator/page_table.c
+            ../allocator/run_queue.c ../allocator/pins.c)
 target_compile_options(sanitized PUBLIC ${sanitizers})
 target_link_options(sanitized PUBLIC ${sanitizers})
 target_link_libraries(sanitized PUBLIC ${codec_archives})
@@ -15,3 +16,5 @@ file(GLOB unit_sources CONFIGURE_DEPENDS os/*.c compress/*.c adaptive/*.c alloca
 add_executable(unit_tests ${unit_sources})
 target_link_libraries(unit_tests PRIVATE sanitized PkgConfig::criterion)
 add_test(NAME unit COMMAND unit_tests)
+
+include(programs/programs.cmake OPTIONAL)

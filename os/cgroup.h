@@ -1,0 +1,17 @@
+/* Finds the memory limit that cgroups put on this process. Never allocates, but takes some 20 KiB of stack. */
+#pragma once
+
+#include <limits.h>
+#include <stdint.h>
+
+struct os_cgroup {
+    uint64_t limit_bytes;
+    int version;              /* 1 or 2 */
+    char directory[PATH_MAX]; /* of the cgroup that sets the limit, or the nearest to it that is mounted */
+};
+
+/* Finds the tightest limit of the process's cgroup and its ancestors. In v2 that counts memory.high too, above which a
+ * job with no swap all but stops. Of equal limits the outermost wins, since it has the most users.
+ *
+ * `root` goes before every path: "" for the real system. -ENOENT if there is no limit. */
+int os_cgroup_find(const char *root, struct os_cgroup *cgroup);

@@ -1,0 +1,157 @@
+#include "os/proc.h"
+
+#include "os/sys.h"
+
+#include <fcntl.h>
+#include <string.h>
+
+int os_parse_decimal(const char **text, uint64_t *value)
+{
+    const char *at = *text;
+    uint64_t sum = 0;
+    for (; *at >= '0' && *at <= '9'; at++)
+        if (__builtin_mul_overflow(sum, 10, &sum) || __builtin_add_overflow(sum, *at - '0', &sum))
+            return -ERANGE;
+    if (at == *text)
+        return -EBADMSG;
+    *text = at;
+    *value = sum;
+    return 0;
+}
+
+static int open_to_read(const char *path)
+{
+    return (int)os_syscall(SYS_openat, AT_FDCWD, path, O_RDONLY | O_CLOEXEC);
+}
+
+/* Reads at most capacity - 1 bytes and terminates them. Returns how many. */
+static long read_text(int descriptor, char *text, size_t capacity, size_t offset)
+{
+    long length;
+    do
+        length = os_syscall(SYS_pread64, descriptor, text, capacity - 1, offset);
+    while (length == -EINTR);
+    text[length < 0 ? 0 : length] = '\0';
+    return length;
+}
+
+int os_read_statm(int descriptor, struct os_statm *statm)
+{
+    char text[80] = "";
+    long length = read_text(descriptor, text, sizeof text, 0);
+    if (length < 0)
+        return (int)length;
+    uint64_t pages[3]; /* mapped, resident, shared */
+    const char *at = text;
+    for (size_t i = 0; i < COUNT_OF(pages); i++)
+        if (os_parse_decimal(&at, &pages[i]) || *at++ != ' ' || pages[i] > SIZE_MAX / PAGE_BYTES)
+            return -EBADMSG;
+    *statm = (struct os_statm){pages[1] * PAGE_BYTES, pages[2] * PAGE_BYTES};
+    return 0;
+}
+
+int os_read_number(const char *path, uint64_t *value)
+{
+    int descriptor = open_to_read(path);
+    if (descriptor < 0)
+        return descriptor;
+    char text[32] = "";
+    long length = read_text(descriptor, text, sizeof text, 0);
+    os_syscall(SYS_close, descriptor);
+    if (length < 0)
+        return (int)length;
+    uint64_t number = UINT64_MAX;
+    const char *at = text;
+    if (strncmp(at, "max", 3) == 0)
+        at += 3;
+    else if (os_parse_decimal(&at, &number))
+        return -EBADMSG;
+    if (at + (*at == '\n') != text + length || length == sizeof text - 1)
+        return -EBADMSG;
+    *value = number;
+    return 0;
+}
+
+static int visit_lines(int descriptor, bool (*visit)(char *line, void *context), void *context)
+{
+    char buffer[OS_LINE_BYTES + 1];
+    size_t held = 0;
+    bool overlong = false;
+    for (size_t offset = 0;;) {
+        long length = read_text(descriptor, buffer + held, sizeof buffer - held, offset);
+        if (length == 0 && held && !overlong)
+            visit(buffer, context);
+        if (length <= 0)
+            return (int)length;
+        offset += (size_t)length;
+        held += (size_t)length;
+        char *line = buffer;
+        for (char *end; (end = memchr(line, '\n', held)); line = end + 1) {
+            *end = '\0';
+            held -= (size_t)(end + 1 - line);
+            if (!overlong && !visit(line, context))
+                return 0;
+            overlong = false;
+        }
+        if (held == OS_LINE_BYTES) {
+            overlong = true;
+            held = 0;
+        }
+        memmove(buffer, line, held);
+    }
+}
+
+int os_read_lines(const char *path, bool (*visit)(char *line, void *context), void *context)
+{
+    int descriptor = open_to_read(path);
+    if (descriptor < 0)
+        return descriptor;
+    int error = visit_lines(descriptor, visit, context);
+    os_syscall(SYS_close, descriptor);
+    return error;
+}
+
+struct field_search {
+    struct os_field *fields;
+    size_t count;
+    uint64_t missing; /* a bit for each field */
+    int error;
+};
+
+static int parse_quantity(const char *text, uint64_t *value)
+{
+    uint64_t number;
+    text += strspn(text, ": \t");
+    if (os_parse_decimal(&text, &number))
+        return -EBADMSG;
+    if (*text && (strcmp(text, " kB") != 0 || __builtin_mul_overflow(number, KIB, &number)))
+        return -EBADMSG;
+    *value = number;
+    return 0;
+}
+
+static bool visit_field(char *line, void *context)
+{
+    struct field_search *search = context;
+    size_t length = strcspn(line, ": \t");
+    for (size_t i = 0; i < search->count; i++) {
+        struct os_field *field = &search->fields[i];
+        if (strncmp(field->name, line, length) == 0 && !field->name[length]) {
+            search->error = parse_quantity(line + length, &field->value);
+            search->missing &= ~((uint64_t)1 << i);
+            break;
+        }
+    }
+    return search->missing && !search->error;
+}
+
+int os_read_fields(const char *path, struct os_field *fields, size_t count)
+{
+    if (count > 32)
+        return -EINVAL;
+    struct field_search search = {fields, count, ((uint64_t)1 << count) - 1, 0};
+    int error = os_read_lines(path, visit_field, &search);
+    if (error || search.error)
+        return error ? error : search.error;
+    return search.missing ? -ENODATA : 0;
+}

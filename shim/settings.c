@@ -1,0 +1,212 @@
+/* Settles the settings against the system: what memory is available, and whether the paths can be used.
+ *
+ * Only a job's first process is refused for what it finds here. A descendant may have changed its directory or its
+ * user, or started when memory was short, and ending it would change the job's result. */
+#include "shim/settings.h"
+
+#include "os/cgroup.h"
+#include "os/message.h"
+#include "os/proc.h"
+#include "shim/settings_parse.h"
+
+#include <fcntl.h>
+#include <linux/magic.h>
+#include <string.h>
+#include <sys/auxv.h>
+#include <sys/stat.h>
+#include <sys/statfs.h>
+#include <sys/sysinfo.h>
+#include <unistd.h>
+
+/* A cgroup is also charged for page tables, kernel objects and dirty page cache. Most of that grows with the job. */
+#define MARGIN_DIVISOR 16
+#define MARGIN_BASE_BYTES (4 * MIB)
+#define DEFAULT_SWAP_DIRECTORY "/var/tmp"
+
+static size_t machine_available_bytes(const char *root)
+{
+    char path[PATH_MAX];
+    os_format(path, sizeof path, "%s/proc/meminfo", root);
+    struct os_field available = {"MemAvailable", 0};
+    if (os_read_fields(path, &available, 1) == 0)
+        return available.value;
+    /* With no /proc, page cache cannot be told from memory in use. */
+    struct sysinfo machine = {0};
+    os_syscall(SYS_sysinfo, &machine);
+    return size_max(machine.freeram + machine.bufferram, machine.totalram / 2) * machine.mem_unit;
+}
+
+size_t settings_available_bytes(const char *root)
+{
+    size_t available = machine_available_bytes(root);
+    struct os_cgroup cgroup;
+    if (os_cgroup_find(root, &cgroup))
+        return available;
+    size_t margin = cgroup.limit_bytes / MARGIN_DIVISOR + MARGIN_BASE_BYTES;
+    return size_min(available, size_less(cgroup.limit_bytes, margin));
+}
+
+static void settle_limit(struct settings *settings, const struct settings_request *request)
+{
+    if (request->limit_share) {
+        size_t pages = settings_available_bytes("") / PAGE_BYTES;
+        size_t bytes = pages * request->limit_share / WHOLE_SHARE * PAGE_BYTES;
+        if (bytes < SMALLEST_LIMIT_BYTES && request->limit && !request->descendant)
+            os_refuse(SETTINGS_PREFIX "LIMIT='%s' is too small, at %zuK; it takes at least %zuM", request->limit,
+                      bytes / KIB, SMALLEST_LIMIT_BYTES / MIB);
+        settings->limit_bytes = size_max(bytes, SMALLEST_LIMIT_BYTES);
+    }
+    if (settings->static_bytes >= settings->limit_bytes && !request->descendant)
+        os_refuse(SETTINGS_PREFIX "POLICY leaves the program no room; it takes a static size under the limit of %zuM",
+                  settings->limit_bytes / MIB);
+}
+
+/* Leaves `directory` closed after an error. */
+static int open_writable(struct os_fd *directory, const char *path)
+{
+    int error = os_fd_open(directory, AT_FDCWD, path, O_PATH | O_DIRECTORY, 0);
+    if (!error)
+        error = (int)os_syscall(SYS_faccessat, directory->number, ".", W_OK | X_OK);
+    if (error)
+        os_fd_close(directory);
+    return error;
+}
+
+enum medium {
+    MEDIUM_DISK,
+    MEDIUM_MEMORY,
+    MEDIUM_NONE /* /proc, /sys and their like, which root may write to but which hold no files of ours */
+};
+
+static enum medium medium_of(const struct os_fd *directory)
+{
+    struct statfs system = {0};
+    os_syscall(SYS_fstatfs, directory->number, &system);
+    switch (system.f_type) {
+    case TMPFS_MAGIC:
+    case RAMFS_MAGIC:
+        return MEDIUM_MEMORY;
+    case PROC_SUPER_MAGIC:
+    case SYSFS_MAGIC:
+    case CGROUP_SUPER_MAGIC:
+    case CGROUP2_SUPER_MAGIC:
+    case DEVPTS_SUPER_MAGIC:
+        return MEDIUM_NONE;
+    default:
+        return MEDIUM_DISK;
+    }
+}
+
+static int open_swap_directory(struct settings *settings, const struct settings_request *request, const char *path)
+{
+    int error = open_writable(&settings->swap_directory, path);
+    if (error || request->descendant)
+        return error;
+    enum medium medium = medium_of(&settings->swap_directory);
+    if (medium == MEDIUM_NONE) {
+        os_fd_close(&settings->swap_directory);
+        return -EROFS;
+    }
+    if (medium == MEDIUM_MEMORY && settings->swap_max)
+        os_warn("the swap directory %s is in memory (tmpfs), so swapping frees none; set " SETTINGS_PREFIX
+                "SWAP_DIR to a directory on a disk",
+                path);
+    return 0;
+}
+
+static void open_default_swap_directory(struct settings *settings, const struct settings_request *request)
+{
+    if (request->tmpdir && open_writable(&settings->swap_directory, request->tmpdir) == 0) {
+        if (medium_of(&settings->swap_directory) == MEDIUM_DISK)
+            return;
+        os_fd_close(&settings->swap_directory);
+    }
+    int error = open_swap_directory(settings, request, DEFAULT_SWAP_DIRECTORY);
+    if (!error)
+        return;
+    settings->swap_max = 0;
+    if (!request->descendant)
+        os_warn("running with no swap file, since " DEFAULT_SWAP_DIRECTORY " cannot be used (%s); set " SETTINGS_PREFIX
+                "SWAP_DIR to a writable directory",
+                os_error_text(error));
+}
+
+static void settle_swap_directory(struct settings *settings, const struct settings_request *request)
+{
+    int error = request->swap_directory ? open_swap_directory(settings, request, request->swap_directory) : 0;
+    if (error && !request->descendant)
+        os_refuse(SETTINGS_PREFIX "SWAP_DIR='%s' cannot be used (%s); it takes a writable directory",
+                  request->swap_directory, os_error_text(error));
+    if (!settings->swap_max)
+        os_fd_close(&settings->swap_directory);
+    else if (!os_fd_is_open(&settings->swap_directory))
+        open_default_swap_directory(settings, request);
+}
+
+static int make_absolute(char path[PATH_MAX])
+{
+    if (path[0] == '/')
+        return 0;
+    char directory[PATH_MAX] = "";
+    long size = os_syscall(SYS_getcwd, directory, sizeof directory);
+    if (size < 0 || directory[0] != '/')
+        return size < 0 ? (int)size : -ENOENT;
+    size_t length = strlen(path);
+    if ((size_t)size + length >= PATH_MAX)
+        return -ENAMETOOLONG;
+    memmove(path + size, path, length + 1);
+    directory[size - 1] = '/';
+    memcpy(path, directory, (size_t)size);
+    return 0;
+}
+
+/* A mistake in the path should show now, not after the job has run for hours. */
+static int check_creatable(const char *path)
+{
+    struct stat file = {0};
+    if (os_syscall(SYS_newfstatat, AT_FDCWD, path, &file, 0) == 0)
+        return S_ISDIR(file.st_mode) ? -EISDIR : (int)os_syscall(SYS_faccessat, AT_FDCWD, path, W_OK);
+    char directory[PATH_MAX];
+    os_format(directory, sizeof directory, "%.*s", (int)(strrchr(path, '/') + 1 - path), path);
+    if (strchr(directory, '%'))
+        return 0; /* its name is not known yet */
+    return (int)os_syscall(SYS_faccessat, AT_FDCWD, directory, W_OK | X_OK);
+}
+
+static void settle_stats(struct settings *settings, const struct settings_request *request)
+{
+    if (!settings->stats[0] || strcmp(settings->stats, "-") == 0)
+        return;
+    int error = make_absolute(settings->stats);
+    if (!error && !request->descendant)
+        error = check_creatable(settings->stats);
+    if (error && !request->descendant)
+        os_refuse(SETTINGS_PREFIX "STATS='%s' cannot be written (%s); it takes - or the path of a file",
+                  settings->stats, os_error_text(error));
+    if (error)
+        settings->stats[0] = '\0';
+}
+
+static void warn_of_unknown_names(char *const *environment)
+{
+    for (; environment && *environment; environment++)
+        if (settings_is_unknown(*environment))
+            os_warn("%.*s is not a setting and is ignored; see memstretch --help", (int)strcspn(*environment, "="),
+                    *environment);
+}
+
+void settings_load(struct settings *settings, char *const *environment)
+{
+    /* A privileged program must not write files where its caller says. */
+    if (getauxval(AT_SECURE))
+        environment = NULL;
+    struct settings_request request;
+    if (settings_parse(settings, &request, environment))
+        os_refuse("%s", request.complaint);
+    /* The swap directory comes last because it may warn, and a refusal is to be the only line. */
+    settle_limit(settings, &request);
+    settle_stats(settings, &request);
+    settle_swap_directory(settings, &request);
+    if (!request.descendant)
+        warn_of_unknown_names(environment);
+}
