@@ -1,0 +1,30 @@
+# Makes bin/memstretch from scripts/memstretch, filling in the flags and the help from the option table.
+function(memstretch_configure_launcher)
+  set(table_path ${PROJECT_SOURCE_DIR}/shim/options.def)
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${table_path})
+  file(READ ${table_path} table)
+
+  set(text ",[ \n]+\"([^\"]*)\"")
+  set(row_pattern "\nOPTION\\(([A-Z_]+), [a-z_]+${text}${text}${text}\\)")
+  string(REGEX MATCHALL "${row_pattern}" rows "${table}")
+  string(REGEX MATCHALL "\nOPTION" row_starts "${table}")
+  list(LENGTH rows read)
+  list(LENGTH row_starts present)
+  if(NOT read EQUAL present)
+    message(FATAL_ERROR "${table_path} has a row that is not of the form its first comment gives")
+  endif()
+
+  foreach(row IN LISTS rows)
+    string(REGEX MATCH "${row_pattern}" row "${row}")
+    string(TOLOWER ${CMAKE_MATCH_1} flag)
+    string(REPLACE _ - flag ${flag})
+    string(APPEND LAUNCHER_FLAGS " --${flag}=MEMSTRETCH_${CMAKE_MATCH_1}")
+    string(APPEND LAUNCHER_HELP "  --${flag} ${CMAKE_MATCH_2}\n      ${CMAKE_MATCH_4}\n      Default: ${CMAKE_MATCH_3}\n")
+  endforeach()
+  # The help stands between single quotes.
+  string(REPLACE "'" "'\\''" LAUNCHER_HELP "${LAUNCHER_HELP}")
+  configure_file(${PROJECT_SOURCE_DIR}/scripts/memstretch ${PROJECT_BINARY_DIR}/bin/memstretch @ONLY)
+endfunction()
+
+memstretch_configure_launcher()
+install(PROGRAMS ${PROJECT_BINARY_DIR}/bin/memstretch DESTINATION bin)
