@@ -43,7 +43,9 @@ void cache_policy_profit_hit(struct cache_policy *policy)
 
 bool cache_policy_may_grow(const struct cache_policy *policy, size_t cache_bytes, size_t room_bytes)
 {
-    return !policy->growth_locked && cache_bytes < cache_policy_ceiling(policy, room_bytes);
+    /* Only a hit lifts the lock, and a cache with no cell would never have one. */
+    bool locked = policy->growth_locked && cache_bytes;
+    return !locked && cache_bytes < cache_policy_ceiling(policy, room_bytes);
 }
 
 size_t cache_policy_ceiling(const struct cache_policy *policy, size_t room_bytes)

@@ -101,8 +101,27 @@ static size_t find_emptiest(const struct cells *cells, uint32_t ids[SHRINK_CANDI
     return count;
 }
 
+static void set_gap(struct cells *cells, uint32_t id, store_key after_gap, unsigned space)
+{
+    struct cell *cell = cell_at(cells, id);
+    if (cell->space[GAP_SPACE])
+        index_remove(cells, GAP_SPACE, id);
+    cell->space[GAP_SPACE] = 0;
+    cell->after_gap = space ? after_gap : 0;
+    if (space)
+        index_add(cells, GAP_SPACE, id, space);
+}
+
+/* Where the fragment ends, in granules; 0 for no fragment. */
+static unsigned end_of(const struct cells *cells, store_key key)
+{
+    const struct entry *entry = entry_at(cells->entries, key);
+    return key ? granules_in((size_t)entry->cell_offset + entry->size) : 0;
+}
+
 static void unindex(struct cells *cells, uint32_t id)
 {
+    set_gap(cells, id, 0, 0);
     index_remove(cells, FINAL_FREE_SPACE, id);
     index_remove(cells, FREE_SPACE, id);
 }
@@ -147,6 +166,7 @@ static void compact(struct cells *cells, uint32_t id)
 {
     char *memory = memory_of(cells, id);
     size_t end = 0;
+    set_gap(cells, id, 0, 0);
     for (store_key key = cell_at(cells, id)->fragments.first; key;) {
         size_t run_start = entry_at(cells->entries, key)->cell_offset;
         size_t run_bytes = 0;
@@ -162,28 +182,47 @@ static void compact(struct cells *cells, uint32_t id)
     }
 }
 
-/* Puts the fragment at the start of the final free space of a cell that has enough free space. */
-static void place(struct cells *cells, uint32_t id, store_key key, const void *bytes)
+/* Links the fragment in at the start of the known gap, and returns its offset in granules. */
+static unsigned take_gap(struct cells *cells, uint32_t id, store_key key, unsigned needed)
 {
     struct cell *cell = cell_at(cells, id);
-    struct entry *entry = entry_at(cells->entries, key);
-    unsigned needed = granules_in(entry->size);
-    unsigned final_space = granules_in(cells->cell_bytes);
-    unsigned free_space = final_space;
-    if (cell->fragments.first) {
-        final_space = index_remove(cells, FINAL_FREE_SPACE, id);
-        free_space = index_remove(cells, FREE_SPACE, id);
-    }
+    unsigned gap = cell->space[GAP_SPACE];
+    unsigned start = granules_in(entry_at(cells->entries, cell->after_gap)->cell_offset) - gap;
+    list_insert_before(&cell->fragments, CHAIN(cells->entries, struct entry, in_cell), key, cell->after_gap);
+    set_gap(cells, id, cell->after_gap, gap - needed);
+    return start;
+}
+
+/* The same at the start of the final free space, after compaction if that is too small. */
+static unsigned take_final_space(struct cells *cells, uint32_t id, store_key key, unsigned needed)
+{
+    struct cell *cell = cell_at(cells, id);
+    unsigned final_space = index_remove(cells, FINAL_FREE_SPACE, id);
     if (final_space < needed) {
         compact(cells, id);
-        final_space = free_space;
+        final_space = cell->space[FREE_SPACE];
     }
-    entry->cell = id;
-    entry->cell_offset = (uint16_t)(cells->cell_bytes - (size_t)final_space * CELL_GRANULE);
     list_append(&cell->fragments, CHAIN(cells->entries, struct entry, in_cell), key);
     index_add(cells, FINAL_FREE_SPACE, id, final_space - needed);
-    index_add(cells, FREE_SPACE, id, free_space - needed);
-    memcpy(memory_of(cells, id) + entry->cell_offset, bytes, entry->size);
+    return granules_in(cells->cell_bytes) - final_space;
+}
+
+/* Puts the fragment into a cell that has enough free space. */
+static void place(struct cells *cells, uint32_t id, store_key key, const void *bytes)
+{
+    const struct cell *cell = cell_at(cells, id);
+    struct entry *entry = entry_at(cells->entries, key);
+    unsigned needed = granules_in(entry->size);
+    if (!cell->fragments.first) {
+        index_add(cells, FINAL_FREE_SPACE, id, granules_in(cells->cell_bytes));
+        index_add(cells, FREE_SPACE, id, granules_in(cells->cell_bytes));
+    }
+    bool in_gap = cell->space[FINAL_FREE_SPACE] < needed && cell->space[GAP_SPACE] >= needed;
+    unsigned start = in_gap ? take_gap(cells, id, key, needed) : take_final_space(cells, id, key, needed);
+    index_add(cells, FREE_SPACE, id, index_remove(cells, FREE_SPACE, id) - needed);
+    entry->cell = id;
+    entry->cell_offset = (uint16_t)(start * CELL_GRANULE);
+    entry_copy_bytes(entry, memory_of(cells, id) + entry->cell_offset, bytes);
 }
 
 void cells_init(struct cells *cells, const struct store_config *config, const struct table *entries,
@@ -207,6 +246,8 @@ int cells_insert(struct cells *cells, store_key key, const void *bytes, bool may
 {
     size_t size = entry_at(cells->entries, key)->size;
     uint32_t id = best_fit(cells, FINAL_FREE_SPACE, granules_in(size));
+    if (!id)
+        id = best_fit(cells, GAP_SPACE, granules_in(size));
     if (!id)
         id = best_fit(cells, FREE_SPACE, granules_in(size));
     if (!id)
@@ -242,18 +283,31 @@ void cells_remove(struct cells *cells, store_key key)
         return;
     }
     index_add(cells, FREE_SPACE, id, index_remove(cells, FREE_SPACE, id) + granules_in(entry->size));
-    if (!entry->in_cell.next) {
-        const struct entry *last = entry_at(cells->entries, cell->fragments.last);
-        index_remove(cells, FINAL_FREE_SPACE, id);
-        index_add(cells, FINAL_FREE_SPACE, id,
-                  granules_in(cells->cell_bytes - last->cell_offset) - granules_in(last->size));
+    unsigned start = end_of(cells, entry->in_cell.previous);
+    store_key next = entry->in_cell.next;
+    if (next) {
+        unsigned gap = granules_in(entry_at(cells->entries, next)->cell_offset) - start;
+        if (gap > cell->space[GAP_SPACE]) /* always so if it has swallowed the known one */
+            set_gap(cells, id, next, gap);
+        return;
     }
+    if (cell->after_gap == key)
+        set_gap(cells, id, 0, 0);
+    index_remove(cells, FINAL_FREE_SPACE, id);
+    index_add(cells, FINAL_FREE_SPACE, id, granules_in(cells->cell_bytes) - start);
 }
 
 const void *cells_bytes(const struct cells *cells, store_key key)
 {
     const struct entry *entry = entry_at(cells->entries, key);
     return memory_of(cells, entry->cell) + entry->cell_offset;
+}
+
+void cells_prefetch_removal(const struct cells *cells, store_key key)
+{
+    const struct entry *entry = entry_at(cells->entries, key);
+    __builtin_prefetch(cell_at(cells, entry->cell), 1);
+    list_prefetch_neighbors(CHAIN(cells->entries, struct entry, in_cell), key);
 }
 
 /* Finds a cell for each fragment from `first` on, and notes it in the fragment's entry. Space is booked meanwhile, so
@@ -290,6 +344,7 @@ static bool evacuate(struct cells *cells, uint32_t id)
         return false;
     }
     index_remove(cells, FINAL_FREE_SPACE, id);
+    set_gap(cells, id, 0, 0);
     while (key) {
         const struct entry *entry = entry_at(cells->entries, key);
         store_key next = entry->in_cell.next;

@@ -1,6 +1,9 @@
 /* The memory of the compressed cache (the paper's sections 2.1 and 2.3.3). A cell is a few contiguous pages that hold
  * fragments, one for each packed page, and nothing else. Its final free space follows its last fragment; its free space
- * also counts the gaps. Every cell that holds a fragment is indexed by both. */
+ * also counts the gaps. Every cell that holds a fragment is indexed by both.
+ *
+ * Beyond the paper, a cell remembers one gap, which is tried before compaction. In a full cache nearly every new page
+ * would otherwise move half a cell. */
 #pragma once
 
 #include "compress/store_entry.h"
@@ -14,12 +17,14 @@
 enum cell_measure {
     FINAL_FREE_SPACE,
     FREE_SPACE,
+    GAP_SPACE, /* the gap that is remembered; 0, and in no index, if none is */
     CELL_MEASURES
 };
 
 struct cell {
     struct links links[CELL_MEASURES];
     struct list fragments;
+    store_key after_gap; /* the fragment that follows the gap of GAP_SPACE */
     uint16_t space[CELL_MEASURES]; /* in granules */
 };
 
@@ -49,6 +54,8 @@ void cells_destroy(struct cells *cells);
 /* Gives the entry a fragment of its size. -EAGAIN: that takes a new cell. -ENOMEM: there is none to be had. */
 int cells_insert(struct cells *cells, store_key key, const void *bytes, bool may_grow);
 void cells_remove(struct cells *cells, store_key key);
+/* A hint that cells_remove will follow. */
+void cells_prefetch_removal(const struct cells *cells, store_key key);
 /* Valid until the next change to the cells. */
 const void *cells_bytes(const struct cells *cells, store_key key);
 /* Returns one cell to the system: a spare, or one of the emptiest. When false, no fragment has moved. */

@@ -148,12 +148,16 @@ int store_get(struct store *store, store_key key, struct packed_page *packed, vo
 {
     const struct entry *entry = entry_of(store, key);
     *packed = (struct packed_page){entry->size, entry->format};
-    if (entry->cell)
-        memcpy(bytes, cells_bytes(&store->cells, key), packed->size);
-    else if (entry->filled)
+    if (entry->cell) {
+        /* A page that is read is about to leave, and the cache misses of that can overlap with those of the copy. */
+        cells_prefetch_removal(&store->cells, key);
+        list_prefetch_neighbors(CHAIN(&store->entries, struct entry, by_age), key);
+        entry_copy_bytes(entry, bytes, cells_bytes(&store->cells, key));
+    } else if (entry->filled) {
         memcpy(bytes, &entry->filling, packed->size);
-    else
+    } else {
         return entry->segment ? swap_read(&store->swap, key, bytes) : -ENODATA;
+    }
     return 0;
 }
 

@@ -5,6 +5,8 @@
 #include "compress/store.h"
 #include "compress/store_table.h"
 
+#include <string.h>
+
 struct entry {
     union {
         struct links by_age;
@@ -32,4 +34,12 @@ _Static_assert(FORMAT_COUNT <= 8, "a format has three bits");
 static inline struct entry *entry_at(const struct table *entries, store_key key)
 {
     return (struct entry *)entries->rows + key;
+}
+
+/* Hides from GCC that the size is small, or it would use `rep movs`, which is slow on cold and unaligned bytes. */
+static inline void entry_copy_bytes(const struct entry *entry, void *to, const void *from)
+{
+    size_t size = entry->size;
+    __asm__("" : "+r"(size));
+    memcpy(to, from, size);
 }

@@ -54,6 +54,20 @@ static inline void list_append(struct list *list, struct chain chain, uint32_t i
     list->last = index;
 }
 
+static inline void list_insert_before(struct list *list, struct chain chain, uint32_t index, uint32_t next)
+{
+    uint32_t previous = chain_links(chain, next)->previous;
+    *chain_links(chain, index) = (struct links){previous, next};
+    *(previous ? &chain_links(chain, previous)->next : &list->first) = index;
+    chain_links(chain, next)->previous = index;
+}
+
+static inline void list_prefetch_neighbors(struct chain chain, uint32_t index)
+{
+    __builtin_prefetch(chain_links(chain, chain_links(chain, index)->previous), 1);
+    __builtin_prefetch(chain_links(chain, chain_links(chain, index)->next), 1);
+}
+
 static inline void list_remove(struct list *list, struct chain chain, uint32_t index)
 {
     struct links links = *chain_links(chain, index);

@@ -236,7 +236,7 @@ int swap_read(struct swap *swap, store_key key, void *bytes)
         return -EBADMSG;
     }
 
-    memcpy(bytes, record + sizeof(struct record_header), entry->size);
+    entry_copy_bytes(entry, bytes, record + sizeof(struct record_header));
     return 0;
 }
 

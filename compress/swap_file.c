@@ -21,8 +21,8 @@ static int number_of(const struct swap_file *file)
 static void set_direct(struct swap_file *file, bool direct)
 {
     file->direct = os_syscall(SYS_fcntl, number_of(file), F_SETFL, direct ? O_DIRECT : 0) == 0 && direct;
-    if (!file->direct) /* the kernel's read-ahead would land in the page cache, after we have cleared it */
-        os_syscall(SYS_fadvise64, number_of(file), 0, 0, POSIX_FADV_RANDOM);
+    /* The kernel's read-ahead would land in the page cache, after we have cleared it. */
+    os_syscall(SYS_fadvise64, number_of(file), 0, 0, POSIX_FADV_RANDOM);
 }
 
 static int create_and_unlink(struct swap_file *file, const struct os_fd *directory)
@@ -95,11 +95,11 @@ static int transfer(struct swap_file *file, long call, uintptr_t bytes, size_t s
     return 0;
 }
 
-/* The whole file, since a large folio that straddles the end of a range would stay. */
+/* The whole file, since a large folio that straddles the end of a range would stay. Also after direct I/O, which
+ * some file systems accept and then buffer: ext4 with data=journal, Btrfs for compressed extents. */
 static void clear_page_cache(const struct swap_file *file)
 {
-    if (!file->direct)
-        os_syscall(SYS_fadvise64, number_of(file), 0, 0, POSIX_FADV_DONTNEED);
+    os_syscall(SYS_fadvise64, number_of(file), 0, 0, POSIX_FADV_DONTNEED);
 }
 
 int swap_file_write(struct swap_file *file, const void *bytes, size_t size, uint64_t offset)
@@ -160,7 +160,7 @@ int swap_file_lease(struct swap_file *file, uint64_t mark)
 {
     char path[48]; /* /proc/self/fd is empty once the first thread has exited */
     os_format(path, sizeof path, "/proc/thread-self/fd/%d", file->original.number);
-    int error = os_fd_open(&file->lease, AT_FDCWD, path, O_RDONLY | (file->direct ? O_DIRECT : 0), 0);
+    int error = os_fd_open(&file->lease, AT_FDCWD, path, O_RDONLY, 0);
     if (!error)
         error = lock_lease(file, mark);
     if (error)
@@ -174,8 +174,7 @@ void swap_file_after_fork(struct swap_file *file, bool in_child)
         os_fd_close(&file->lease);
     } else if (os_fd_is_open(&file->lease)) {
         os_fd_close(&file->original);
-        if (!file->direct)
-            set_direct(file, false);
+        set_direct(file, file->direct);
     }
 }
 
