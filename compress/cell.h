@@ -29,8 +29,8 @@ struct cell {
 };
 
 struct cell_index {
-    uint64_t occupied[CELL_MOST_GRANULES / 64];
-    struct list lists[CELL_MOST_GRANULES];
+    uint64_t occupied[CELL_MOST_GRANULES / 64 + 1];
+    struct list lists[CELL_MOST_GRANULES + 1];
 };
 
 struct cells {

@@ -247,14 +247,15 @@ static long losing_writes(struct disk_call call)
 
 Test(swap_failure, a_lost_write_does_not_pass_off_the_old_bytes)
 {
-    for (int round = 0; round < 2; round++) {
+    /* A batch holds 15. Two segments take turns, so the third round has the keys and places of the first. */
+    for (int round = 0; round < 3; round++) {
+        faulty_disk_set(round == 2 ? losing_writes : NULL);
         while (model.count)
-            model_drop(&model.pages[model.count - 1]); /* so that the same keys get the same places */
-        while (model.count < 150)
+            model_drop(&model.pages[model.count - 1]);
+        while (model.count < 16)
             cr_assert_eq(model_put((struct packed_page){PAGE_BYTES, FORMAT_RAW}, STORE_TO_SWAP), 0);
-        faulty_disk_set(losing_writes);
     }
-    cr_assert_geq(count_damaged(), 135);
+    cr_assert_eq(count_damaged(), 15);
 }
 
 Test(swap_failure, with_no_free_descriptor_pages_wait_in_memory)
