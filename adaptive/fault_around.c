@@ -12,6 +12,8 @@ static uintptr_t reach(const struct fault_stream *stream)
 /* 1 or -1 if the page continues the stream, else 0. */
 static int continuation(const struct fault_stream *stream, uintptr_t page)
 {
+    if (!stream->window.end)
+        return 0;
     if (stream->direction >= 0 && page - stream->window.end < reach(stream))
         return 1;
     if (stream->direction <= 0 && stream->window.first - 1 - page < reach(stream))

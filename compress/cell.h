@@ -24,7 +24,7 @@ enum cell_measure {
 struct cell {
     struct links links[CELL_MEASURES];
     struct list fragments;
-    store_key after_gap; /* the fragment that follows the gap of GAP_SPACE */
+    store_key after_gap;           /* the fragment that follows the gap of GAP_SPACE */
     uint16_t space[CELL_MEASURES]; /* in granules */
 };
 

@@ -63,3 +63,9 @@ Test(fault_around, the_window_holds_the_page_whatever_the_pattern)
     }
     cr_assert_gt(continued, 0);
 }
+
+Test(fault_around, an_unused_stream_is_not_continued)
+{
+    fault(1, MOST);
+    cr_assert_eq(steps, 0);
+}

@@ -252,7 +252,7 @@ Test(swap_failure, a_lost_write_does_not_pass_off_the_old_bytes)
         faulty_disk_set(round == 2 ? losing_writes : NULL);
         while (model.count)
             model_drop(&model.pages[model.count - 1]);
-        while (model.count < 16)
+        while (model.count < 30)
             cr_assert_eq(model_put((struct packed_page){PAGE_BYTES, FORMAT_RAW}, STORE_TO_SWAP), 0);
     }
     cr_assert_eq(count_damaged(), 15);

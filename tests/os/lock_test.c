@@ -3,6 +3,7 @@
 #include <criterion/criterion.h>
 #include <pthread.h>
 #include <sched.h>
+#include <stdint.h>
 
 #define THREADS 4
 #define ROUNDS 5000

@@ -63,7 +63,8 @@ Test(signal, a_quiet_write_stops_at_the_file_size_limit_and_raises_nothing)
     struct rlimit limit;
     int file = memfd_create("limited", 0);
     (void)signal(SIGXFSZ, count);
-    cr_assert(getrlimit(RLIMIT_FSIZE, &limit) == 0 && setrlimit(RLIMIT_FSIZE, &(struct rlimit){6, limit.rlim_max}) == 0);
+    cr_assert(getrlimit(RLIMIT_FSIZE, &limit) == 0 &&
+              setrlimit(RLIMIT_FSIZE, &(struct rlimit){6, limit.rlim_max}) == 0);
     int first = os_write_quietly(file, "abcd", 4), second = os_write_quietly(file, "efgh", 4);
     cr_assert_eq(setrlimit(RLIMIT_FSIZE, &limit), 0);
     cr_assert(first == 0 && second == -EFBIG && lseek(file, 0, SEEK_END) == 6 && delivered == 0);
