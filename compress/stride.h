@@ -11,12 +11,12 @@
 
 /* For one thread at a time. Only `path` needs a value. */
 struct stride_workspace {
-    const struct stride_path *path;
-    size_t stride;
-    size_t literals[STRIDE_LEVELS];
     /* Each level's part follows that of the level below. */
     _Alignas(64) uint8_t residue[PAGE_BYTES + PAGE_BYTES / 8 + PAGE_BYTES / 64];
     _Alignas(64) uint8_t masks[PAGE_BYTES / 8 + PAGE_BYTES / 64 + PAGE_BYTES / 512];
+    const struct stride_path *path;
+    size_t stride;
+    size_t literals[STRIDE_LEVELS];
 };
 
 struct stride_guess {

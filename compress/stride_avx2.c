@@ -106,9 +106,10 @@ AVX2 static size_t differ(const uint8_t *bytes, size_t count, size_t lag, uint8_
 AVX2 static void gather(const uint8_t *residue, const uint8_t *masks, size_t count, uint8_t *literals)
 {
     for (const uint8_t *end = residue + count; residue < end; residue += 64, masks += 8) {
+        uint64_t bits = stride_load_masks(masks);
 #pragma GCC unroll 8
         for (size_t word = 0; word < 8; word++) {
-            size_t mask = masks[word];
+            size_t mask = bits >> 8 * word & 255;
             shuffle_word(residue + 8 * word, &gather_shuffles[mask], literals);
             literals += _mm_popcnt_u64(mask);
         }

@@ -43,7 +43,9 @@ AVX512 static void gather(const uint8_t *residue, const uint8_t *masks, size_t c
 {
     for (size_t at = 0; at < count; at += 64) {
         uint64_t bits = stride_load_masks(masks + at / 8);
-        _mm512_storeu_si512(literals, _mm512_maskz_compress_epi8(bits, _mm512_loadu_si512(residue + at)));
+        /* Merging into the source: on Zen 4 and 5, the zeroing form waits for its register's last value. */
+        __m512i vector = _mm512_loadu_si512(residue + at);
+        _mm512_storeu_si512(literals, _mm512_mask_compress_epi8(vector, bits, vector));
         literals += __builtin_popcountll(bits);
     }
 }

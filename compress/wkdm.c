@@ -7,6 +7,7 @@
 #define LOW_BITS 10
 #define LOW_MASK ((1U << LOW_BITS) - 1)
 #define TAG_BYTES (WKDM_WORDS / 4)
+#define LOW_TAG_BITS 0x5555555555555555U
 
 /* The low bit says that the word has a slot number. */
 enum tag {
@@ -24,6 +25,14 @@ static uint32_t load(const uint8_t *bytes)
 {
     uint32_t word;
     memcpy(&word, bytes, sizeof word);
+    return word;
+}
+
+/* The tags of 32 words. */
+static uint64_t load_tags(const uint8_t *tags)
+{
+    uint64_t word;
+    memcpy(&word, tags, sizeof word);
     return word;
 }
 
@@ -98,10 +107,9 @@ static struct counts count_tags(const uint8_t *tags)
 {
     struct counts counts = {0};
     for (size_t at = 0; at < TAG_BYTES; at += 8) {
-        uint64_t word;
-        memcpy(&word, tags + at, sizeof word);
-        uint64_t low = word & 0x5555555555555555U;
-        uint64_t high = word >> 1 & 0x5555555555555555U;
+        uint64_t word = load_tags(tags + at);
+        uint64_t low = word & LOW_TAG_BITS;
+        uint64_t high = word >> 1 & LOW_TAG_BITS;
         counts.misses += __builtin_popcountll(high & ~low);
         counts.slots += __builtin_popcountll(low);
         counts.lows += __builtin_popcountll(high & low);
@@ -109,25 +117,31 @@ static struct counts count_tags(const uint8_t *tags)
     return counts;
 }
 
-static void rebuild(const uint8_t *tags, const uint8_t *misses, const uint8_t *slots, const uint16_t *lows,
-                    uint8_t *page)
+static void rebuild(const struct wkdm_workspace *workspace, const uint8_t *tags, const uint8_t *misses, uint8_t *page)
 {
     uint32_t dictionary[SLOTS] = {0};
-#pragma GCC unroll 4
-    for (size_t index = 0; index < WKDM_WORDS; index++) {
-        enum tag tag = tags[index / 4] >> 2 * (index % 4) & 3;
-        uint32_t word = 0;
-        if (tag == TAG_EXACT) {
-            word = dictionary[*slots++];
-        } else if (tag == TAG_PARTIAL) {
-            word = (dictionary[*slots] & ~LOW_MASK) | *lows++;
-            dictionary[*slots++] = word;
-        } else if (tag == TAG_MISS) {
-            word = load(misses);
-            misses += 4;
-            dictionary[slot_of(word)] = word;
+    const uint8_t *slots = workspace->slots;
+    const uint16_t *lows = workspace->lows;
+    memset(page, 0, PAGE_BYTES);
+    for (size_t group = 0; group < TAG_BYTES / 8; group++) {
+        uint64_t many_tags = load_tags(tags + 8 * group);
+        /* Visiting only the words that are not zero spares the branch that is hardest to predict. */
+        for (uint64_t left = (many_tags | many_tags >> 1) & LOW_TAG_BITS; left; left &= left - 1) {
+            size_t bit = __builtin_ctzll(left);
+            enum tag tag = many_tags >> bit & 3;
+            uint32_t word;
+            if (tag == TAG_MISS) {
+                word = load(misses);
+                misses += 4;
+                dictionary[slot_of(word)] = word;
+            } else {
+                uint32_t *entry = &dictionary[*slots++];
+                uint32_t replaced = -(uint32_t)(tag == TAG_PARTIAL) & LOW_MASK;
+                *entry = word = (*entry & ~replaced) | (*lows & replaced);
+                lows += tag == TAG_PARTIAL;
+            }
+            memcpy(page + 4 * (32 * group + bit / 2), &word, sizeof word);
         }
-        memcpy(page + 4 * index, &word, sizeof word);
     }
 }
 
@@ -151,6 +165,6 @@ int wkdm_unpack(struct wkdm_workspace *workspace, const void *bytes, size_t size
         workspace->lows[at + 1] = three >> LOW_BITS & LOW_MASK;
         workspace->lows[at + 2] = three >> 2 * LOW_BITS & LOW_MASK;
     }
-    rebuild(tags, tags + TAG_BYTES, workspace->slots, workspace->lows, page);
+    rebuild(workspace, tags, tags + TAG_BYTES, page);
     return 0;
 }

@@ -33,9 +33,8 @@ static uint64_t emulated_test(emulated_vector a, emulated_vector b)
     return mask;
 }
 
-static emulated_vector emulated_compress(uint64_t mask, emulated_vector vector)
+static emulated_vector emulated_compress(emulated_vector result, uint64_t mask, emulated_vector vector)
 {
-    emulated_vector result = {0};
     for (int lane = 0, next = 0; lane < 64; lane++)
         if (mask >> lane & 1)
             result.bytes[next++] = vector.bytes[lane];
@@ -57,7 +56,7 @@ static emulated_vector emulated_expand(uint64_t mask, emulated_vector vector)
 #define _mm512_storeu_si512 emulated_store
 #define _mm512_xor_si512 emulated_xor
 #define _mm512_test_epi8_mask emulated_test
-#define _mm512_maskz_compress_epi8 emulated_compress
+#define _mm512_mask_compress_epi8 emulated_compress
 #define _mm512_maskz_expand_epi8 emulated_expand
 #define AVX512
 #define stride_avx512 stride_avx512_emulated
