@@ -85,6 +85,6 @@ struct page *page_table_next(const struct page_table *table, uintptr_t *address,
 /* Recycles the leaves that overlap the span and hold only untouched pages. */
 void page_table_prune(struct page_table *table, struct span span);
 
-#define FOR_EACH_PAGE(page, address, table, span)                                                             \
-    for (uintptr_t address = (span).start, once_ = 1; once_; once_ = 0)                                       \
-        for (struct page *page; ((page) = page_table_next(table, &(address), (span).end)); (address) += PAGE_BYTES)
+#define FOR_EACH_PAGE(page, address, table, span)                       \
+    for (uintptr_t address = (span).start, once_ = 1; once_; once_ = 0) \
+        for (struct page * (page); ((page) = page_table_next(table, &(address), (span).end)); (address) += PAGE_BYTES)
