@@ -13,8 +13,9 @@ target_link_options(sanitized PUBLIC ${sanitizers})
 target_link_libraries(sanitized PUBLIC ${codec_archives})
 
 file(GLOB unit_sources CONFIGURE_DEPENDS os/*.c compress/*.c adaptive/*.c allocator/*.c shim/*.c)
-add_executable(unit_tests ${unit_sources})
+add_executable(unit_tests ${unit_sources} scratch.c)
 target_link_libraries(unit_tests PRIVATE sanitized PkgConfig::criterion)
 add_test(NAME unit COMMAND unit_tests)
 
+include(scripts/scripts.cmake)
 include(programs/programs.cmake OPTIONAL)

@@ -1,7 +1,6 @@
 // One translation unit of the C++ build, which compiles it once for each value of UNIT.
 #include <algorithm>
 #include <functional>
-#include <future>
 #include <map>
 #include <random>
 #include <sstream>
@@ -22,5 +21,5 @@ std::string describe(const std::unordered_map<std::string, std::vector<Value>> &
         for (const Value &value : values)
             std::visit([&](const auto &held) { out << held << UNIT; }, value);
     }
-    return std::async([&] { return out.str(); }).get();
+    return out.str();
 }

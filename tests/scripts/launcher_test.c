@@ -1,0 +1,157 @@
+#include "tests/scratch.h"
+#include "tests/scripts/shell.h"
+
+#include <criterion/criterion.h>
+#include <signal.h>
+#include <string.h>
+#include <unistd.h>
+
+#define IS_LOADED "grep -q libmemstretch.so /proc/self/maps"
+#define STATIC_PROGRAM "\"$BUILD/tests/static_program\""
+
+TestSuite(launcher, .init = scratch_enter, .fini = scratch_leave);
+
+Test(launcher, preloads_the_library_and_execs)
+{
+    expect_output(shell("memstretch " IS_LOADED), "");
+    expect_output(shell("exec memstretch -m 1G -- sh -c 'test $$ = $0' $$"), "");
+    cr_expect_eq(shell("memstretch sh -c 'exit 42'")->status, 42);
+    cr_expect_eq(shell("exec memstretch sh -c 'kill -TERM $$'")->status, -SIGTERM);
+}
+
+Test(launcher, flags_take_every_usual_form_and_override_variables)
+{
+    static const char *const forms[] = {"-m 1G", "-m1G", "--limit 1G", "--limit=1G", "-m 2G -m 1G --"};
+    for (size_t i = 0; i < sizeof forms / sizeof forms[0]; i++)
+        expect_output(shell("MEMSTRETCH_LIMIT=3G memstretch %s printenv MEMSTRETCH_LIMIT", forms[i]), "1G\n");
+    expect_output(shell("memstretch --cell-pages 4 printenv MEMSTRETCH_CELL_PAGES"), "4\n");
+}
+
+static void expect_documented(const char *name, const char *values)
+{
+    expect_output(shell("flag=--$(echo %s | tr A-Z_ a-z-) && memstretch --help | grep -qxF -e \"  $flag %s\" &&"
+                        "grep -qF \"\\`$flag\\`\" \"$SOURCE/docs/settings.md\" &&"
+                        "memstretch $flag= true 2>&1 | grep -q MEMSTRETCH_%s=",
+                        name, values, name),
+                  "");
+}
+
+Test(launcher, each_option_has_a_flag_a_line_of_help_and_a_row_in_the_manual)
+{
+#define OPTION(name, reader, values, default_value, help) expect_documented(#name, values);
+#include "shim/options.def"
+#undef OPTION
+    expect_output(shell("memstretch --version"), "memstretch " VERSION "\n");
+}
+
+Test(launcher, bad_usage_exits_125)
+{
+    expect_message(shell("memstretch"), 125, "", "no command");
+    expect_message(shell("memstretch -m 1G --"), 125, "", "no command");
+    expect_message(shell("memstretch --limi 1G true"), 125, "", "unknown option '--limi'");
+    expect_message(shell("memstretch '--*=1' true"), 125, "", "unknown option");
+    expect_message(shell("memstretch -m"), 125, "", "needs a value");
+    expect_message(shell("memstretch --stats -- true"), 125, "", "needs a value");
+    expect_message(shell("mkdir bin && cp \"$BUILD/bin/memstretch\" bin && bin/memstretch true"), 125, "", "library");
+}
+
+Test(launcher, a_command_that_cannot_start_exits_126_or_127)
+{
+    scratch_write("text", "");
+    expect_message(shell("memstretch no-such-command"), 127, "", "not found");
+    expect_message(shell("memstretch ./no-such-command"), 127, "", "not found");
+    expect_message(shell("memstretch ''"), 127, "", "not found");
+    expect_message(shell("memstretch ./text"), 126, "", "permission denied");
+    expect_message(shell("PATH=$PATH:. memstretch text"), 126, "", "permission denied");
+    expect_message(shell("memstretch /"), 126, "", "directory");
+}
+
+Test(launcher, arguments_pass_unchanged)
+{
+    expect_output(shell("memstretch printf '[%%s]' '' 'a  b' '*' -m -- '$HOME' \"'\" '\n'"),
+                  "[][a  b][*][-m][--][$HOME]['][\n]");
+    expect_output(shell("memstretch cat /proc/self/cmdline | tr '\\0' ' '"), "cat /proc/self/cmdline ");
+    expect_output(shell("ln -s /bin/echo a=b && env x.y=1 memstretch ./a=b c"), "c\n");
+}
+
+Test(launcher, the_environment_passes_unchanged)
+{
+    static const char *const variables[] = {"", "A='x  y' PATH=/nowhere PWD=/stale OLDPWD=/gone",
+                                            "'BASH_FUNC_f%%=() { :\n}' \"a.b=it's\" IFS=x OPTIND=7 ms_rest=kept"};
+    for (size_t i = 0; i < sizeof variables / sizeof variables[0]; i++)
+        expect_output(shell("env -i %s /usr/bin/env | sort >plain; env -i %s \"$BUILD/bin/memstretch\" /usr/bin/env |"
+                            "grep -v -e ^LD_PRELOAD= -e ^MEMSTRETCH_ | sort | diff plain -",
+                            variables[i], variables[i]),
+                      "");
+}
+
+Test(launcher, signals_and_descriptors_pass_unchanged)
+{
+    /* The program is static so that this sees the launcher's doing alone. */
+    expect_output(shell("run() { env --ignore-signal=INT,PIPE --block-signal=USR1 \"$@\" 2>/dev/null <&- 3>&1 9>&1; };"
+                        "run " STATIC_PROGRAM " state >plain; run memstretch " STATIC_PROGRAM " state | diff plain - &&"
+                        "grep -c -e 'ignored 13' -e 'blocked 10' -e 'open 9\\.' plain"),
+                  "3\n");
+    expect_output(shell("echo input | memstretch cat"), "input\n");
+}
+
+Test(launcher, other_preloads_are_kept_and_the_library_is_listed_once)
+{
+    expect_output(
+        shell("LD_PRELOAD='libm.so.6 libdl.so.2' memstretch memstretch printenv LD_PRELOAD | sed 's|^[^:]*/||'"),
+        "libmemstretch.so:libm.so.6:libdl.so.2\n");
+}
+
+Test(launcher, relative_paths_become_absolute)
+{
+    expect_output(shell("mkdir swap && MEMSTRETCH_STATS=s.json memstretch --swap-max 0 --swap-dir swap "
+                        "printenv MEMSTRETCH_SWAP_DIR MEMSTRETCH_STATS | sed \"s|^$PWD/|HERE/|\""),
+                  "HERE/swap\nHERE/s.json\n");
+}
+
+Test(launcher, works_from_any_prefix_and_through_symlinks)
+{
+    static const char *const prefixes[] = {"plain", "with space", "with:colon", "$ORIGIN"};
+    for (size_t i = 0; i < sizeof prefixes / sizeof prefixes[0]; i++)
+        expect_output(
+            shell("p='%s' && mkdir \"$p\" && cp -R \"$BUILD/bin\" \"$BUILD/lib\" \"$p\" &&"
+                  "ln -sf \"$p/bin/memstretch\" first && ln -sf first second && \"$p/bin/memstretch\" " IS_LOADED
+                  "&& ./second sh -c 'cd / && grep -qF \"/$0/lib/libmemstretch.so\" /proc/self/maps' \"$p\"",
+                  prefixes[i]),
+            "");
+}
+
+Test(launcher, keeps_no_link_where_others_could_change_it)
+{
+    expect_output(shell("mkdir 'a b' && cp -R \"$BUILD/bin\" \"$BUILD/lib\" 'a b' && mkdir -p .cache &&"
+                        "mkdir -m 777 .cache/memstretch-$(id -u) && TMPDIR=$PWD 'a b/bin/memstretch' " IS_LOADED
+                        "&& ls .cache/* && ls memstretch-* | wc -l"),
+                  "1\n");
+}
+
+Test(launcher, says_when_a_program_is_static)
+{
+    expect_message(shell("memstretch " STATIC_PROGRAM), 0, "", "statically linked");
+    expect_message(shell("ln -s " STATIC_PROGRAM " static && echo '#! ./static -x' >script && chmod +x script &&"
+                         "memstretch ./script"),
+                   0, "", "./static is statically linked");
+    expect_message(shell("memstretch -m 512 " STATIC_PROGRAM), 125, "", "MEMSTRETCH_LIMIT");
+    expect_output(shell("echo '#!/bin/sh\necho ran' >script && memstretch ./script"), "ran\n");
+    expect_output(shell("memstretch /lib64/ld-linux-x86-64.so.2 /bin/" IS_LOADED), "");
+}
+
+Test(launcher, says_when_a_program_has_32_bits)
+{
+    const struct outcome *outcome =
+        shell("{ printf '\\177ELF\\1\\1\\1'; head -c 100 /dev/zero; } >old && chmod +x old && memstretch ./old");
+    cr_expect(strstr(outcome->err, "memstretch: ./old is a 32-bit program"), "%s", outcome->err);
+}
+
+Test(launcher, says_when_a_program_is_setuid)
+{
+    expect_output(shell("cp /bin/true own && chmod u+s own && memstretch ./own"), "");
+    if (geteuid() != 0)
+        cr_skip_test("only root can give a file to another user");
+    expect_message(shell("cp /bin/true a && chown 65534 a && chmod u+s a && memstretch ./a"), 0, "", "setuid");
+    expect_message(shell("cp /bin/true b && chgrp 65534 b && chmod g+s b && memstretch ./b"), 0, "", "setgid");
+}
