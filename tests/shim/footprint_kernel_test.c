@@ -180,6 +180,13 @@ static void leave_directory(void)
     rmdir(directory);
 }
 
+/* Criterion runs no .fini for a skipped test. */
+#define SKIP(reason)          \
+    do {                      \
+        leave_directory();    \
+        cr_skip_test(reason); \
+    } while (0)
+
 TestSuite(footprint_kernel, .init = enter_directory, .fini = leave_directory);
 
 Test(footprint_kernel, a_range_one_byte_short_is_caught)
@@ -290,7 +297,7 @@ Test(footprint_kernel, paths)
 Test(footprint_kernel, extended_attributes)
 {
     if (OK(setxattr, TEXT("file"), TEXT("user.a"), ZEROS, 9) < 0)
-        cr_skip_test("/tmp keeps no extended attributes");
+        SKIP("/tmp keeps no extended attributes");
     OK(lsetxattr, TEXT("file"), TEXT("user.a"), ZEROS, 9);
     OK(fsetxattr, file, TEXT("user.a"), ZEROS, 9);
     OK(setxattrat, AT_FDCWD, TEXT("file"), 0, TEXT("user.a"), PUT(struct iovec, ZEROS, 9), 16);
@@ -569,7 +576,7 @@ Test(footprint_kernel, keys)
 {
     long key = OK(add_key, TEXT("user"), TEXT("footprint"), ZEROS, 9, KEY_SPEC_THREAD_KEYRING);
     if (key < 0)
-        cr_skip_test("keys are not offered here");
+        SKIP("keys are not offered here");
     GIVES(key, keyctl, KEYCTL_SEARCH, KEY_SPEC_THREAD_KEYRING, TEXT("user"), TEXT("footprint"));
     GIVES(key, request_key, TEXT("user"), TEXT("footprint"));
     OK(keyctl, KEYCTL_UPDATE, key, ZEROS, 11);
@@ -584,7 +591,7 @@ Test(footprint_kernel, bpf)
     const size_t size = sizeof(union bpf_attr);
     long map = OK(bpf, BPF_MAP_CREATE, PUT(uint32_t[4], BPF_MAP_TYPE_ARRAY, 4, 5000, 1), size);
     if (map < 0)
-        cr_skip_test("bpf is not offered here");
+        SKIP("bpf is not offered here");
     OK(bpf, BPF_MAP_UPDATE_ELEM, PUT(uint64_t[3], map, ADDRESS(ZEROS), ADDRESS(ZEROS)), size);
     OK(bpf, BPF_MAP_LOOKUP_ELEM, PUT(uint64_t[3], map, ADDRESS(ZEROS), ADDRESS(ZEROS)), size);
     OK(bpf, BPF_PROG_LOAD,
