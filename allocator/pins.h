@@ -1,5 +1,5 @@
-/* The pages that must stay open for one thread. Only that thread adds to its set, and needs no lock for it; it then
- * looks at the pages' states, while an evictor marks its victims and then looks at the sets, so one sees the other. */
+/* The pages that must stay open for one thread. Only that thread adds to its set, and needs no lock for it: it then
+ * opens the pages under the lock, and an evictor reads the sets under the same lock. */
 #pragma once
 
 #include "allocator/span.h"
@@ -15,7 +15,8 @@ enum lasting_pin {
     LASTING_PINS
 };
 
-/* An instruction completes only when all its pages are open at once: up to two each for code, source and destination. */
+/* An instruction completes only when all its pages are open at once: up to two each for code, source and destination.
+ */
 #define RECENT_FAULTS 6
 /* An iovec array has up to 1024 entries. */
 #define CALL_PINS 1280

@@ -78,7 +78,8 @@ static void append(struct region *list, size_t *count, struct region region)
         list[(*count)++] = region;
 }
 
-/* Rewrites the regions that overlap or touch the span as at most three: what stays below, `middle`, what stays above. */
+/* Rewrites the regions that overlap or touch the span as at most three: what stays below, `middle`, what stays above.
+ */
 static void replace(struct region_map *map, struct span span, const struct region *middle)
 {
     size_t first = search(map, size_less(span.start, 1)), last = first;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "adaptive/cache_policy.h"
+#include "adaptive/clean_policy.h"
 #include "compress/codec.h"
 #include "os/descriptor.h"
 
@@ -11,12 +12,6 @@ enum engine_choice {
     ENGINE_AUTO,
     ENGINE_MPROTECT,
     ENGINE_USERFAULTFD
-};
-
-enum clean_choice {
-    CLEAN_ADAPTIVE,
-    CLEAN_ALWAYS,
-    CLEAN_NEVER
 };
 
 struct settings {

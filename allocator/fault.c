@@ -1,0 +1,154 @@
+/* Decides whether a fault is ours and how much it brings in, and opens pages for the kernel. */
+#include "allocator/space_internal.h"
+
+#include "os/message.h"
+
+/* A stream of this many faults is a sweep over more than its windows. */
+#define SWEEP_STEPS 6
+/* When mappings run short, a fault closes a gap of up to this many pages to an open neighbour. */
+#define LONGEST_BRIDGE 16
+/* A fault that the space cannot explain may predate a change that cured it, so it is run again, this often at most. */
+#define MOST_DOUBTS 4
+
+static bool permits(const struct region *region, enum access access)
+{
+    if (access == ACCESS_READ)
+        return region->prot != PROT_NONE;
+    return region->prot & (access == ACCESS_WRITE ? PROT_WRITE : PROT_EXEC);
+}
+
+static bool is_open(const struct space *space, uintptr_t address, bool writing)
+{
+    enum page_state state = page_table_state(&space->table, address);
+    return state == PAGE_RESIDENT || (state == PAGE_CLEAN && !writing);
+}
+
+static struct span bridged(const struct space *space, struct span window)
+{
+    for (size_t gap = 0; gap <= LONGEST_BRIDGE * PAGE_BYTES && gap < window.start; gap += PAGE_BYTES) {
+        if (is_open(space, window.start - gap - PAGE_BYTES, false))
+            return (struct span){window.start - gap, window.end};
+        if (is_open(space, window.end + gap, false))
+            return (struct span){window.start, window.end + gap};
+    }
+    return window;
+}
+
+/* The paper's policies read ahead only what is not in the cache (its section 2.3.2). */
+static bool faults_around(const struct space *space, uintptr_t address)
+{
+    const struct page *page = page_table_find(&space->table, address);
+    if (page && page->key && page->state == PAGE_EVICTED)
+        return space->config.policy == POLICY_AUTO && !space->config.stress;
+    return true;
+}
+
+static struct span window_for(struct space *space, const struct region *region, struct demand *demand)
+{
+    unsigned steps = 0;
+    struct span span = span_of_pages(demand->page, 1);
+    if (faults_around(space, demand->page)) {
+        struct fault_window window =
+            fault_around_next(&space->fault_around, demand->page >> PAGE_BITS, space->batch_pages, &steps);
+        span = (struct span){window.first << PAGE_BITS, window.end << PAGE_BITS};
+    }
+    /* A neighbour that is not written must stay its file's. */
+    if (demand->writing && region->kind == REGION_PRIVATE_FILE)
+        return span_of_pages(demand->page, 1);
+    demand->in_sweep = steps >= SWEEP_STEPS;
+    bool short_of_edges = engine_of(space, region)->by_protection && 8 * space->room.edges > 7 * space->room.most_edges;
+    return short_of_edges ? bridged(space, span) : span;
+}
+
+static void load_or_die(struct space *space, const struct region *piece, struct demand demand)
+{
+    struct workspace *workspace = workspace_take(space);
+    int result = load_piece(space, workspace, piece, demand);
+    if (result < 0)
+        os_die("cannot bring a page back: %s", os_error_text(result));
+    workspace_return(space, workspace);
+}
+
+/* Whether a fault that needs no page deserves another try. */
+static bool doubt(struct space *space, struct visitor *visitor, uintptr_t page, bool is_open_now)
+{
+    bool same_world = visitor->openings == space->openings;
+    bool again = visitor->doubtful_page == page && (!is_open_now || visitor->evictions == space->evictions);
+    visitor->doubts = again ? visitor->doubts + 1 : 0;
+    visitor->doubtful_page = page;
+    visitor->openings = space->openings;
+    visitor->evictions = space->evictions;
+    if ((is_open_now || !same_world) && (visitor->doubts < MOST_DOUBTS || (is_open_now && !same_world)))
+        return true;
+    visitor->doubtful_page = 0;
+    return false;
+}
+
+static bool serve(struct space *space, struct visitor *visitor, struct fault fault)
+{
+    struct demand demand = {.page = page_floor(fault.address), .writing = fault.access == ACCESS_WRITE};
+    const struct region *region = region_map_find(&space->regions, fault.address);
+    if (!region || !is_watched(space, region) || !permits(region, fault.access) ||
+        engine_of(space, region)->by_protection != fault.by_protection)
+        return doubt(space, visitor, demand.page, false);
+    pins_note_fault(&visitor->pins, demand.page);
+    if (is_open(space, demand.page, demand.writing)) {
+        /* Another thread was quicker, or the kernel once refused a change of protection. */
+        struct region page = region_cut(region, span_of_pages(demand.page, 1));
+        if (visitor->doubtful_page == demand.page)
+            pages_protect(space, &page);
+        return doubt(space, visitor, demand.page, true);
+    }
+    visitor->doubtful_page = 0;
+    struct region piece = region_cut(region, window_for(space, region, &demand));
+    load_or_die(space, &piece, demand);
+    return true;
+}
+
+bool space_fault(struct space *space, struct visitor *visitor, struct fault fault)
+{
+    if (!space->tight)
+        return false;
+    if (space->files.cached)
+        space_check_files(space);
+    gate_enter_shared(space);
+    bool served = serve(space, visitor, fault);
+    gate_leave_shared(space);
+    return served;
+}
+
+void space_open(struct space *space, struct span span, bool for_writing)
+{
+    if (!space->tight)
+        return;
+    gate_enter_shared(space);
+    FOR_EACH_PIECE (piece, space, span) {
+        if (!is_watched(space, &piece) || piece.prot == PROT_NONE)
+            continue;
+        bool writing = for_writing && (piece.prot & PROT_WRITE);
+        while (!span_is_empty(piece.span) && is_open(space, piece.span.start, writing))
+            piece.span.start += PAGE_BYTES;
+        if (!span_is_empty(piece.span))
+            load_or_die(space, &piece, (struct demand){.writing = writing});
+    }
+    gate_leave_shared(space);
+}
+
+bool space_manages(struct space *space, uintptr_t address)
+{
+    os_lock(&space->lock);
+    bool managed = region_map_find(&space->regions, address) != NULL;
+    os_unlock(&space->lock);
+    return managed;
+}
+
+void space_pin_everything(struct space *space, struct pin_set *pins)
+{
+    struct span everything = {0, PAGE_TABLE_END};
+    pins_add(pins, everything);
+    gate_enter_shared(space);
+    FOR_EACH_PIECE (piece, space, everything)
+        if (is_watched(space, &piece) && piece.kind == REGION_ANONYMOUS)
+            load_or_die(space, &piece, (struct demand){.writing = true, .stored_only = true});
+    gate_leave_shared(space);
+}

@@ -1,0 +1,270 @@
+#include "allocator/space_internal.h"
+
+#include "os/memory.h"
+#include "os/message.h"
+
+#include <fcntl.h>
+#include <linux/magic.h>
+#include <string.h>
+#include <sys/vfs.h>
+#include <time.h>
+
+/* Smaller mappings are locales, caches and lock files: not worth a descriptor, and some hold robust mutexes. */
+#define LEAST_MAPPING MIB
+/* A file's times move in ticks, so one that changed within two of them could change again unnoticed. */
+#define SETTLING_NANOSECONDS 20000000L
+/* The page cache holds folios of up to this size, and drops only whole ones. */
+#define LARGEST_FOLIO (2 * MIB)
+
+static struct mapped_file *file_of(const struct space *space, const struct region *region)
+{
+    return region->file ? (struct mapped_file *)&space->files.files[region->file - 1] : NULL;
+}
+
+bool file_pages_describe(struct space *space, const long arguments[6], struct region *region)
+{
+    struct stat status;
+    struct statfs system;
+    /* MAP_DENYWRITE marks the dynamic loader's mappings. */
+    if ((size_t)arguments[1] < LEAST_MAPPING || (arguments[2] & PROT_EXEC) || (arguments[3] & MAP_DENYWRITE) ||
+        os_syscall(SYS_fstat, arguments[4], &status) < 0 || os_syscall(SYS_fstatfs, arguments[4], &system) < 0 ||
+        !S_ISREG(status.st_mode) || system.f_type == HUGETLBFS_MAGIC)
+        return false;
+    bool shared = (arguments[3] & MAP_TYPE) != MAP_PRIVATE;
+    if (!space->config.file_pages || (shared && (system.f_type == TMPFS_MAGIC || system.f_type == RAMFS_MAGIC)))
+        region->kind = REGION_SHARED_MEMORY;
+    else
+        region->kind = shared ? REGION_SHARED_FILE : REGION_PRIVATE_FILE;
+    return true;
+}
+
+static struct mapped_file *find_or_open(struct space *space, int descriptor)
+{
+    struct stat status;
+    struct mapped_file *unused = NULL;
+    if (os_syscall(SYS_fstat, descriptor, &status) < 0)
+        return NULL;
+    for (struct mapped_file *file = space->files.files; file < space->files.files + MOST_FILES; file++) {
+        if (!os_fd_is_open(&file->fd))
+            unused = unused ? unused : file;
+        else if (file->seen.st_dev == status.st_dev && file->seen.st_ino == status.st_ino)
+            return file;
+    }
+    /* Opened anew: a duplicate would keep the program's flock alive. */
+    char path[32];
+    os_format(path, sizeof path, "/proc/self/fd/%d", descriptor);
+    struct flock lock = {.l_type = F_WRLCK};
+    /* Moving our descriptor up closes one, and closing any drops the process's record locks on the file. */
+    if (!unused || space->guests || os_syscall(SYS_fcntl, descriptor, F_OFD_GETLK, &lock) < 0 || lock.l_type != F_UNLCK)
+        return NULL;
+    *unused = (struct mapped_file){.seen = status};
+    return os_fd_open(&unused->fd, AT_FDCWD, path, O_RDONLY | O_NONBLOCK, 0) == 0 ? unused : NULL;
+}
+
+/* Forgets the cached pages of a file that is no longer what they were read from. */
+static void invalidate(struct space *space, struct mapped_file *file)
+{
+    FOR_EACH_PIECE (piece, space, ((struct span){0, PAGE_TABLE_END})) {
+        if (file_of(space, &piece) != file || !is_watched(space, &piece))
+            continue;
+        file_pages_lift_overlays(space, &piece);
+        FOR_EACH_PAGE (page, address, &space->table, piece.span) {
+            if (page->key && !(page->flags & PAGE_MODIFIED)) {
+                store_drop(space->store, page->key);
+                page->key = 0;
+            }
+        }
+    }
+    file->cached = false;
+}
+
+void file_pages_attach(struct space *space, const long arguments[6], struct region *region)
+{
+    if (region->kind == REGION_SHARED_MEMORY)
+        return;
+    region->file_origin = region->span.start - (uintptr_t)arguments[5];
+    struct mapped_file *file = find_or_open(space, (int)arguments[4]);
+    if (!file)
+        return;
+    region->file = (uint8_t)(file - space->files.files + 1);
+    if (region->kind == REGION_SHARED_FILE) {
+        file->shared_mapping = true;
+        invalidate(space, file);
+    }
+}
+
+void file_pages_close_unused(struct space *space)
+{
+    bool used[MOST_FILES + 1] = {0};
+    for (size_t i = 0; i < space->regions.count; i++)
+        used[space->regions.regions[i].file] = true;
+    for (size_t i = 0; i < MOST_FILES; i++) {
+        struct mapped_file *file = &space->files.files[i];
+        struct flock lock = {.l_type = F_WRLCK};
+        if (used[i + 1] || !os_fd_is_open(&file->fd) || space->guests)
+            continue;
+        file->cached = false;
+        if (os_syscall(SYS_fcntl, file->fd.number, F_OFD_GETLK, &lock) < 0 || lock.l_type == F_UNLCK)
+            os_fd_close(&file->fd);
+    }
+}
+
+struct adoption {
+    struct space *space;
+    const struct region *piece;
+};
+
+static void adopt_page(struct space *space, const struct region *piece, uintptr_t address, bool written)
+{
+    struct page *page = page_table_make(&space->table, address);
+    if (!page)
+        os_die("no memory left for the table of pages");
+    if (page->state != PAGE_UNTOUCHED)
+        return;
+    bool shared = piece->kind == REGION_SHARED_FILE;
+    page->flags = PAGE_OF_FILE | (written && !shared ? PAGE_MODIFIED : 0);
+    pages_enqueue(space, address, page, written || shared ? PAGE_RESIDENT : PAGE_CLEAN, QUEUE_MAIN);
+}
+
+static void adopt_pinned(void *context, struct span span)
+{
+    const struct adoption *adoption = context;
+    for (uintptr_t at = span.start; at < span.end; at += PAGE_BYTES)
+        adopt_page(adoption->space, adoption->piece, at, adoption->piece->prot & PROT_WRITE);
+}
+
+int file_pages_adopt(struct space *space, const struct region *piece)
+{
+    static const uint64_t present = 1ULL << 63, swapped = 1ULL << 62, of_file = 1ULL << 61;
+    static uint64_t entries[512];
+    long map = os_syscall(SYS_openat, AT_FDCWD, "/proc/self/pagemap", O_RDONLY | O_CLOEXEC);
+    if (map < 0)
+        return (int)map;
+    /* Everything but the pinned pages is closed first, so that no write comes after the look. */
+    pins_visit(space->pin_sets, piece->span, false, adopt_pinned, &(struct adoption){space, piece});
+    long result = pages_protect(space, piece);
+    for (uintptr_t at = piece->span.start; at < piece->span.end && result >= 0;) {
+        size_t count = size_min(COUNT_OF(entries), (piece->span.end - at) / PAGE_BYTES);
+        result = os_syscall(SYS_pread64, map, entries, count * sizeof *entries, at / PAGE_BYTES * sizeof *entries);
+        result = result == (long)(count * sizeof *entries) ? 0 : -EIO;
+        for (size_t i = 0; i < count && result == 0; i++, at += PAGE_BYTES)
+            if (entries[i] & (present | swapped))
+                adopt_page(space, piece, at, !(entries[i] & of_file));
+    }
+    os_syscall(SYS_close, map);
+    if (result < 0) {
+        pages_forget(space, piece->span);
+        engine_mprotect.unwatch(&space->context, piece->span, piece->prot);
+    }
+    return (int)result;
+}
+
+static bool has_changed(const struct mapped_file *file, struct stat *now)
+{
+    return os_syscall(SYS_fstat, file->fd.number, now) < 0 || now->st_size != file->seen.st_size ||
+           now->st_ctim.tv_sec != file->seen.st_ctim.tv_sec || now->st_ctim.tv_nsec != file->seen.st_ctim.tv_nsec;
+}
+
+bool file_pages_cacheable(struct space *space, const struct region *region)
+{
+    struct mapped_file *file = file_of(space, region);
+    if (!file || file->shared_mapping || (region->flags & REGION_DONT_FORK))
+        return false;
+    struct timespec now;
+    if (file->cached || os_syscall(SYS_fstat, file->fd.number, &file->seen) < 0 ||
+        os_syscall(SYS_clock_gettime, CLOCK_REALTIME, &now) < 0)
+        return file->cached;
+    long seconds = now.tv_sec - file->seen.st_ctim.tv_sec, nanoseconds = now.tv_nsec - file->seen.st_ctim.tv_nsec;
+    /* Some file systems keep whole seconds, or pairs of them. */
+    long needed = file->seen.st_ctim.tv_nsec ? SETTLING_NANOSECONDS : 2000000000L;
+    file->cached = seconds > 2 || seconds * 1000000000L + nanoseconds > needed;
+    space->files.cached |= file->cached;
+    return file->cached;
+}
+
+void space_check_files(struct space *space)
+{
+    struct stat now;
+    bool changed = false, cached = false;
+    os_lock(&space->lock);
+    for (const struct mapped_file *file = space->files.files; file < space->files.files + MOST_FILES; file++) {
+        cached |= file->cached;
+        changed |= file->cached && has_changed(file, &now);
+    }
+    space->files.cached = cached;
+    os_unlock(&space->lock);
+    if (!changed)
+        return;
+    space_enter_alone(space);
+    for (struct mapped_file *file = space->files.files; file < space->files.files + MOST_FILES; file++)
+        if (file->cached && has_changed(file, &now))
+            invalidate(space, file);
+    space_leave_alone(space);
+}
+
+void file_pages_drop_cache(const struct space *space, const struct region *region, struct span span)
+{
+    const struct mapped_file *file = file_of(space, region);
+    if (!file)
+        return;
+    /* Reaching back takes in a folio that this run has finished; the kernel skips what is still mapped. */
+    size_t end = span.end - region->file_origin, start = span.start - region->file_origin;
+    if (start / LARGEST_FOLIO != end / LARGEST_FOLIO)
+        start -= start % LARGEST_FOLIO;
+    os_syscall(SYS_fadvise64, file->fd.number, start, end - start, POSIX_FADV_DONTNEED);
+}
+
+int file_pages_overlay(struct space *space, struct span span, int prot, const void *bytes)
+{
+    long result =
+        os_syscall(SYS_mmap, span.start, span_bytes(span), PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED);
+    if (os_failed(result))
+        return (int)result;
+    result = engine_mprotect.install(&space->context, span, prot, bytes, true);
+    if (result < 0)
+        os_die("cannot bring a file's page back: %s", os_error_text(result));
+    return 0;
+}
+
+void file_pages_lift_overlay(struct space *space, const struct region *region, uintptr_t address)
+{
+    const struct region *whole = region_map_find(&space->regions, address);
+    struct span run = {address, address};
+    enum page_state state = page_table_state(&space->table, address);
+    for (struct page *page; run.end < whole->span.end && (page = page_table_find(&space->table, run.end)) &&
+                            page->state == state && (page->flags & PAGE_OVERLAID);
+         run.end += PAGE_BYTES) {
+        page->flags &= ~PAGE_OVERLAID;
+        space->files.overlaid_pages--;
+    }
+    int prot = state == PAGE_CLEAN && region->prot != PROT_NONE ? PROT_READ : PROT_NONE;
+    long result = os_syscall(SYS_mmap, run.start, span_bytes(run), prot, MAP_PRIVATE | MAP_FIXED,
+                             file_of(space, region)->fd.number, run.start - region->file_origin);
+    if (os_failed(result))
+        os_die("cannot map a file's pages again: %s", os_error_text(result));
+}
+
+void file_pages_lift_overlays(struct space *space, const struct region *piece)
+{
+    if (!space->files.overlaid_pages || !piece->file)
+        return;
+    FOR_EACH_PAGE (page, address, &space->table, piece->span)
+        if (page->flags & PAGE_OVERLAID)
+            file_pages_lift_overlay(space, piece, address);
+}
+
+bool file_pages_forget_cut_off(struct space *space, struct span span)
+{
+    bool found = false;
+    char scratch[PAGE_BYTES];
+    FOR_EACH_PAGE (page, address, &space->table, span) {
+        if (page->state != PAGE_EVICTED || !page->key ||
+            engine_read(&space->context, span_of_pages(address, 1), scratch) == 0)
+            continue;
+        store_drop(space->store, page->key);
+        page->key = 0;
+        page->flags = PAGE_OF_FILE;
+        found = true;
+    }
+    return found;
+}

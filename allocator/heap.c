@@ -1,0 +1,171 @@
+#include "allocator/heap.h"
+
+#include <dlfcn.h>
+#include <gnu/libc-version.h>
+
+#define EXPORTED __attribute__((visibility("default")))
+/* What glibc gives even the smallest block. jemalloc would give 8 bytes an alignment of 8. */
+#define LEAST_ALIGNMENT 16
+/* Freed memory that jemalloc keeps for reuse would be compressed like any other. Beyond this share of the limit it is
+ * dropped. */
+#define KEPT_FREE_DIVISOR 64
+
+/* The build gives jemalloc's functions these names. */
+void *jemalloc_malloc(size_t size);
+void jemalloc_free(void *memory);
+void *jemalloc_calloc(size_t count, size_t size);
+void *jemalloc_realloc(void *memory, size_t size);
+void *jemalloc_memalign(size_t alignment, size_t size);
+int jemalloc_posix_memalign(void **memory, size_t alignment, size_t size);
+size_t jemalloc_malloc_usable_size(void *memory);
+int jemalloc_mallctl(const char *name, void *old, size_t *old_size, void *wanted, size_t wanted_size);
+
+/* Pages that jemalloc lets go of are gone at once. */
+const char *jemalloc_malloc_conf = "muzzy_decay_ms:0";
+
+static const struct space *space;
+
+static _Thread_local struct {
+    const uint64_t *allocated, *freed; /* jemalloc's running totals for the thread */
+    uint64_t next_review;
+    int64_t highest;
+} tally __attribute__((tls_model("initial-exec")));
+
+static void review(void)
+{
+    int saved_errno = errno;
+    size_t size = sizeof tally.freed, threshold = space->config.limit_bytes / KEPT_FREE_DIVISOR;
+    if (!tally.freed) {
+        jemalloc_mallctl("thread.allocatedp", &tally.allocated, &size, NULL, 0);
+        jemalloc_mallctl("thread.deallocatedp", &tally.freed, &size, NULL, 0);
+    }
+    if (tally.freed) {
+        /* The thread held at most this much since the last review. */
+        int64_t held = (int64_t)(*tally.allocated - *tally.freed);
+        int64_t held_before = held + (int64_t)(*tally.freed - size_less(tally.next_review, threshold / 4));
+        tally.highest = held_before > tally.highest ? held_before : tally.highest;
+        if (tally.highest - held > (int64_t)threshold && space->tight) {
+            jemalloc_mallctl("arena.4096.purge", NULL, NULL, NULL, 0); /* 4096 stands for all arenas */
+            tally.highest = held;
+        }
+        tally.next_review = *tally.freed + threshold / 4;
+    }
+    errno = saved_errno;
+}
+
+static inline void note_freed(void)
+{
+    if (__builtin_expect(!tally.freed || *tally.freed > tally.next_review, 0) && space)
+        review();
+}
+
+static void *own_malloc(size_t size)
+{
+    return jemalloc_malloc(size_max(size, LEAST_ALIGNMENT));
+}
+
+static void own_free(void *memory)
+{
+    if (!memory)
+        return;
+    int saved_errno = errno;
+    jemalloc_free(memory);
+    errno = saved_errno;
+    note_freed();
+}
+
+static void *own_calloc(size_t count, size_t size)
+{
+    size_t bytes;
+    return jemalloc_calloc(1,
+                           __builtin_mul_overflow(count, size, &bytes) ? SIZE_MAX : size_max(bytes, LEAST_ALIGNMENT));
+}
+
+static void *own_realloc(void *memory, size_t size)
+{
+    if (memory && !size) {
+        own_free(memory);
+        return NULL;
+    }
+    memory = jemalloc_realloc(memory, size_max(size, LEAST_ALIGNMENT));
+    if (memory)
+        note_freed();
+    return memory;
+}
+
+/* Like glibc, takes any alignment and rounds it up. */
+static void *own_memalign(size_t alignment, size_t size)
+{
+    size_t rounded = LEAST_ALIGNMENT;
+    while (rounded && rounded < alignment)
+        rounded *= 2;
+    void *memory = rounded ? jemalloc_memalign(rounded, size_max(size, LEAST_ALIGNMENT)) : NULL;
+    if (!memory)
+        errno = rounded ? ENOMEM : EINVAL;
+    return memory;
+}
+
+static void *own_aligned_alloc(size_t alignment, size_t size)
+{
+    return own_memalign(alignment, size);
+}
+
+static int own_posix_memalign(void **memory, size_t alignment, size_t size)
+{
+    return jemalloc_posix_memalign(memory, alignment, size_max(size, LEAST_ALIGNMENT));
+}
+
+static void *own_valloc(size_t size)
+{
+    return own_memalign(PAGE_BYTES, size);
+}
+
+static void *own_pvalloc(size_t size)
+{
+    return own_valloc(size > PTRDIFF_MAX ? size : page_ceil(size));
+}
+
+static size_t own_malloc_usable_size(void *memory)
+{
+    return jemalloc_malloc_usable_size(memory);
+}
+
+/* The program's own allocator, if it has one. */
+static struct {
+#define FUNCTION(result, name, parameters, arguments) result(*name) parameters;
+#include "allocator/heap.def"
+#undef FUNCTION
+} next;
+
+/* Each function is also exported under the name by which wrappers reach glibc's. */
+#define FUNCTION(result, name, parameters, arguments)                                        \
+    static result entry_##name parameters                                                    \
+    {                                                                                        \
+        return __builtin_expect(!next.name, 1) ? own_##name arguments : next.name arguments; \
+    }                                                                                        \
+    EXPORTED result name parameters __attribute__((alias("entry_" #name)));                  \
+    EXPORTED result libc_##name parameters __asm__("__libc_" #name) __attribute__((alias("entry_" #name)));
+#include "allocator/heap.def"
+#undef FUNCTION
+
+const struct heap_function heap_functions[] = {
+#define FUNCTION(result, name, parameters, arguments) {#name, entry_##name},
+#include "allocator/heap.def"
+#undef FUNCTION
+    {NULL, NULL},
+};
+
+bool heap_start(const struct space *managed)
+{
+    Dl_info provider, libc;
+    void *next_malloc = dlsym(RTLD_NEXT, "malloc");
+    if (!dladdr(next_malloc, &provider) || !dladdr(gnu_get_libc_version(), &libc) ||
+        provider.dli_fbase == libc.dli_fbase) {
+        space = managed;
+        return true;
+    }
+#define FUNCTION(result, name, parameters, arguments) next.name = dlsym(RTLD_NEXT, #name);
+#include "allocator/heap.def"
+#undef FUNCTION
+    return false;
+}

@@ -1,0 +1,18 @@
+/* The malloc family, on a private copy of jemalloc. Its mappings reach the space like any others, through the guard.
+ * Where the program has an allocator of its own in a library, calls go on to that one, so that a pointer from its other
+ * functions (mallocx, say) is freed by the right heap. This is the only part of the library that runs as the program's
+ * code, outside our handlers. */
+#pragma once
+
+#include "allocator/space.h"
+
+/* True if the heap is ours. */
+bool heap_start(const struct space *space);
+
+struct heap_function {
+    const char *name;
+    void *address;
+};
+
+/* The exported functions, up to one with no name. */
+extern const struct heap_function heap_functions[];

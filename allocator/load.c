@@ -1,0 +1,250 @@
+/* Opens closed pages, a run at a time: admit, fetch, decompress, install. */
+#include "allocator/space_internal.h"
+
+#include "os/message.h"
+
+enum source {
+    SOURCE_NONE,   /* open, or in transit */
+    SOURCE_KERNEL, /* zeros, or the file's bytes */
+    SOURCE_STORE,
+    SOURCE_OVERLAY, /* a file's clean page, in the cache */
+};
+
+struct run_load {
+    const struct region *region;
+    struct span span;
+    struct demand demand;
+    enum source source;
+    bool frozen;
+    size_t count;
+    struct page *pages[MOST_BATCH_PAGES];
+    uint8_t states[MOST_BATCH_PAGES]; /* before */
+};
+
+static enum source source_of(struct space *space, struct page *page, bool writing)
+{
+    if (!page || page->state == PAGE_UNTOUCHED)
+        return SOURCE_KERNEL;
+    if (page->state != PAGE_EVICTED)
+        return SOURCE_NONE;
+    if (!page->key)
+        return SOURCE_KERNEL;
+    if (!(page->flags & PAGE_OF_FILE) || (page->flags & PAGE_MODIFIED))
+        return SOURCE_STORE;
+    return writing || store_locate(space->store, page->key) == PLACE_NOWHERE ? SOURCE_KERNEL : SOURCE_OVERLAY;
+}
+
+/* Whether the page comes back read-only, so that its copy stays good until it is written. */
+static bool stays_clean(struct space *space, const struct region *region, const struct page *page, bool writing)
+{
+    if (writing || region->kind == REGION_SHARED_FILE)
+        return false;
+    if (region->kind == REGION_PRIVATE_FILE && !(page->flags & PAGE_MODIFIED))
+        return true;
+    return page->key && !(page->flags & PAGE_REWRITTEN) && store_in_swap(space->store, page->key);
+}
+
+static void drop_copy(struct space *space, struct page *page)
+{
+    if (page->key)
+        store_drop(space->store, page->key);
+    page->key = 0;
+}
+
+/* Claims the pages from the start of the span that can come in together. */
+static void claim(struct space *space, struct run_load *run)
+{
+    for (uintptr_t at = run->span.start; at < run->span.end && run->count < space->batch_pages; at += PAGE_BYTES) {
+        struct page *page = page_table_make(&space->table, at);
+        if (!page || source_of(space, page, run->demand.writing) != run->source)
+            break;
+        bool frozen = stays_clean(space, run->region, page, run->demand.writing);
+        if (run->count && frozen != run->frozen)
+            break;
+        run->frozen = frozen;
+        run->states[run->count] = page->state;
+        run->pages[run->count++] = page;
+        page->flags |= run->region->kind == REGION_ANONYMOUS ? 0 : PAGE_OF_FILE;
+        pages_set_state(space, at, page, PAGE_LOADING);
+    }
+    run->span.end = run->span.start + run->count * PAGE_BYTES;
+}
+
+/* Tells the policies where the pages were found. Only the page that faulted counts as a hit. */
+static void note_sources(struct space *space, const struct run_load *run)
+{
+    size_t room_pages = space->room.shared_bytes / PAGE_BYTES;
+    for (size_t i = 0; i < run->count; i++) {
+        const struct page *page = run->pages[i];
+        bool demanded = run->span.start + i * PAGE_BYTES == run->demand.page || (!run->demand.page && i == 0);
+        if (run->states[i] == PAGE_UNTOUCHED) {
+            space->counters.first_touches += demanded;
+            continue;
+        }
+        enum store_place place = page->key ? store_locate(space->store, page->key) : PLACE_NOWHERE;
+        bool cached = place == PLACE_EXPENSE || place == PLACE_PROFIT;
+        if (cached && (run->source == SOURCE_OVERLAY || store_in_swap(space->store, page->key)))
+            clean_policy_reclaimed(&space->clean_policy, room_pages);
+        else if (!page->key || place == PLACE_SWAP)
+            clean_policy_missed(&space->clean_policy, space->evictions - page->stamp, room_pages);
+        space->counters.pages_faulted_in++;
+        space->counters.faults += demanded;
+        if (demanded)
+            cache_note_hit(space, place);
+    }
+}
+
+/* False if a file's page has left the cache meanwhile. */
+static bool fetch(struct space *space, struct workspace *workspace, const struct run_load *run)
+{
+    uint32_t offset = 0;
+    for (size_t i = 0; i < run->count; i++) {
+        struct parcel *parcel = &workspace->parcels[i];
+        int result = store_get(space->store, run->pages[i]->key, &parcel->packed, workspace->packed_bytes + offset);
+        if (result == -ENODATA && run->source == SOURCE_OVERLAY)
+            return false;
+        if (result == -EBADMSG)
+            os_die("a page in the swap file is corrupt: its checksum is wrong");
+        if (result < 0)
+            os_die("cannot read a page back from the swap file: %s", os_error_text(result));
+        parcel->offset = offset;
+        offset += parcel->packed.size;
+    }
+    space->counters.pages_decompressed += space->config.policy == POLICY_OFF ? 0 : run->count;
+    return true;
+}
+
+static int install(struct space *space, struct workspace *workspace, const struct run_load *run)
+{
+    const struct engine *engine = engine_of(space, run->region);
+    int prot = run->region->prot;
+    if (run->source == SOURCE_KERNEL) {
+        int result = engine->install(&space->context, run->span, prot, NULL, run->frozen);
+        /* An open page is a resident one, so that the count of them tells the process's size. */
+        if (result == 0 && engine->by_protection)
+            engine_populate(run->span, run->region->kind == REGION_ANONYMOUS && (prot & PROT_WRITE));
+        return result;
+    }
+    for (size_t i = 0; i < run->count; i++) {
+        const struct parcel *parcel = &workspace->parcels[i];
+        const char *bytes = workspace->packed_bytes + parcel->offset;
+        if (codec_unpack(workspace->codec, parcel->packed, bytes, workspace->pages[i]) < 0)
+            os_die("a compressed page is corrupt");
+    }
+    if (run->source == SOURCE_OVERLAY)
+        return file_pages_overlay(space, run->span, prot, workspace->pages);
+    return engine->install(&space->context, run->span, prot, workspace->pages, run->frozen);
+}
+
+static void admit(struct space *space, const struct run_load *run, size_t index)
+{
+    struct page *page = run->pages[index];
+    uintptr_t address = run->span.start + index * PAGE_BYTES;
+    if (run->frozen && run->source == SOURCE_STORE)
+        store_uncache(space->store, page->key);
+    else
+        drop_copy(space, page);
+    if (run->source == SOURCE_OVERLAY) {
+        page->flags |= PAGE_OVERLAID;
+        space->files.overlaid_pages++;
+    }
+    if (run->region->kind == REGION_PRIVATE_FILE && !run->frozen)
+        page->flags |= PAGE_MODIFIED;
+    struct arrival arrival = {
+        .evicted_before = run->states[index] == PAGE_EVICTED,
+        .demanded = address == run->demand.page,
+        .in_sweep = run->demand.in_sweep,
+        .distance = space->evictions - page->stamp,
+    };
+    enum page_queue queue = coldness_admit(&space->coldness, &page->warmth, arrival, open_pages(space));
+    pages_enqueue(space, address, page, run->frozen ? PAGE_CLEAN : PAGE_RESIDENT, queue);
+}
+
+static void give_up(struct space *space, const struct run_load *run, size_t index)
+{
+    struct page *page = run->pages[index];
+    pages_set_state(space, run->span.start + index * PAGE_BYTES, page, run->states[index]);
+    if (page->state == PAGE_UNTOUCHED)
+        *page = (struct page){0};
+}
+
+static int load_run(struct space *space, struct workspace *workspace, struct run_load *run)
+{
+    claim(space, run);
+    if (!run->count)
+        return -ENOMEM;
+    note_sources(space, run);
+    room_make(space, workspace, run->count);
+    if (run->source != SOURCE_KERNEL && !fetch(space, workspace, run))
+        run->source = SOURCE_KERNEL;
+    os_unlock(&space->lock);
+    int result = install(space, workspace, run);
+    os_lock(&space->lock);
+    for (size_t i = 0; i < run->count; i++)
+        (result == 0 ? admit : give_up)(space, run, i);
+    os_condition_broadcast(&space->changed);
+    return result;
+}
+
+/* Lets writes through to the clean pages that start the span. Returns how many. */
+static long make_dirty(struct space *space, const struct region *region, struct span span)
+{
+    struct span run = {span.start, span.start};
+    for (; run.end < span.end && page_table_state(&space->table, run.end) == PAGE_CLEAN; run.end += PAGE_BYTES)
+        if (page_table_find(&space->table, run.end)->flags & PAGE_OVERLAID)
+            file_pages_lift_overlay(space, region, run.end);
+    int result = engine_of(space, region)->thaw(&space->context, run, region->prot);
+    if (result < 0)
+        return result;
+    FOR_EACH_PAGE (page, address, &space->table, run) {
+        drop_copy(space, page);
+        page->flags |= page->flags & PAGE_OF_FILE ? PAGE_MODIFIED | PAGE_REWRITTEN : PAGE_REWRITTEN;
+        pages_set_state(space, address, page, PAGE_RESIDENT);
+    }
+    space->counters.write_faults++;
+    return (long)(span_bytes(run) / PAGE_BYTES);
+}
+
+/* Deals with the start of the span. Returns the number of pages done, which may be 0, or a negative errno. */
+static long step(struct space *space, struct workspace *workspace, const struct region *piece, struct span rest,
+                 struct demand demand)
+{
+    struct page *page = page_table_find(&space->table, rest.start);
+    enum source source = source_of(space, page, demand.writing);
+    if (source == SOURCE_NONE && (page->state == PAGE_LOADING || page->state == PAGE_EVICTING)) {
+        if (demand.page && demand.page != rest.start)
+            return 1;
+        gate_wait(space);
+        return 0;
+    }
+    if (source == SOURCE_NONE)
+        return page->state == PAGE_CLEAN && demand.writing ? make_dirty(space, piece, rest) : 1;
+    if (demand.stored_only && source != SOURCE_STORE)
+        return 1;
+    struct run_load run;
+    run.region = piece;
+    run.span = rest;
+    run.demand = demand;
+    run.source = source;
+    run.count = 0;
+    int result = load_run(space, workspace, &run);
+    if (result == -EFAULT && piece->kind == REGION_PRIVATE_FILE && file_pages_forget_cut_off(space, run.span))
+        return 0;
+    return result < 0 ? result : (long)run.count;
+}
+
+int load_piece(struct space *space, struct workspace *workspace, const struct region *piece, struct demand demand)
+{
+    demand.writing &= (piece->prot & PROT_WRITE) != 0;
+    for (struct span rest = piece->span; !span_is_empty(rest);) {
+        if (demand.stored_only && !page_table_next(&space->table, &rest.start, rest.end))
+            break;
+        long done = step(space, workspace, piece, rest, demand);
+        if (done == -ENOMEM && room_shed_edges(space, workspace))
+            continue;
+        if (done < 0)
+            return (int)done;
+        rest.start += (size_t)done * PAGE_BYTES;
+    }
+    return 0;
+}

@@ -1,0 +1,168 @@
+/* The life of a space: its start, its threads, forks, and its end. */
+#include "allocator/space_internal.h"
+
+#include "os/message.h"
+
+#include <fcntl.h>
+
+/* A batch is this share of the limit, so that what is in transit stays small beside it. */
+#define BATCH_DIVISOR 256
+#define LEAST_BATCH_PAGES 8
+/* One more workspace for each so much of the limit. */
+#define LIMIT_A_WORKSPACE (32 * MIB)
+#define MOST_WORKSPACES 16
+
+static const struct span everything = {0, PAGE_TABLE_END};
+
+void space_init(struct space *space, const struct space_config *config)
+{
+    space->config = *config;
+    size_t batch = config->limit_bytes / BATCH_DIVISOR / PAGE_BYTES;
+    space->batch_pages = size_min(size_max(batch, LEAST_BATCH_PAGES), MOST_BATCH_PAGES);
+    space->most_workspaces = (unsigned)size_min(2 + config->limit_bytes / LIMIT_A_WORKSPACE, MOST_WORKSPACES);
+    space->context.alone = true;
+    space->cache_policy = (struct cache_policy){.kind = config->policy, .static_bytes = config->static_bytes};
+    space->clean_policy.choice = config->clean_pages;
+    space->program_break = (uintptr_t)os_syscall(SYS_brk, 0);
+}
+
+void space_tighten(struct space *space)
+{
+    space_enter_alone(space);
+    watch_expect(space, SIZE_MAX);
+    space_leave_alone(space);
+}
+
+int space_choose_engine(struct space *space)
+{
+    if (space->engine)
+        return 0;
+    int result = space->config.try_userfaultfd ? engine_open_userfaultfd(&space->context) : -EPERM;
+    space->engine = result == 0 ? &engine_userfaultfd : &engine_mprotect;
+    return result;
+}
+
+void space_add(struct space *space, struct span span)
+{
+    struct region region = {.span = span, .prot = PROT_READ | PROT_WRITE, .flags = REGION_USED};
+    space_enter_alone(space);
+    watch_expect(space, span_bytes(span));
+    region_map_set(&space->regions, &region);
+    watch_piece(space, &region, false);
+    space_leave_alone(space);
+}
+
+void space_abandon(struct space *space)
+{
+    space_enter_alone(space);
+    space->abandoned = true;
+    int result = watch_unmanage(space, everything);
+    if (result < 0)
+        os_die("cannot bring the program's pages back: %s", os_error_text(result));
+    space_leave_alone(space);
+}
+
+void space_attach(struct space *space, struct pin_set *pins)
+{
+    pins->next = space->pin_sets;
+    space->pin_sets = pins;
+}
+
+void space_detach(struct space *space, struct pin_set *pins)
+{
+    struct pin_set **link = &space->pin_sets;
+    while (*link != pins)
+        link = &(*link)->next;
+    *link = pins->next;
+}
+
+void space_open_files(struct space *space)
+{
+    if (space->guests || space->abandoned || (!space->tight && watch_prepare(space) < 0))
+        return;
+    store_prepare_swap(space->store);
+}
+
+void space_add_guest(struct space *space, bool brief)
+{
+    if (space->tight || !brief)
+        space_open_files(space);
+    space->guests++;
+}
+
+void space_remove_guest(struct space *space)
+{
+    space->guests--;
+    watch_expect(space, 0);
+}
+
+long space_hand_over(struct space *space, long number, const long arguments[6])
+{
+    space_enter_alone(space);
+    long result = watch_unmanage(space, span_of_pages((uintptr_t)arguments[0], (size_t)arguments[1]));
+    if (result == 0)
+        result = pass_to_kernel(number, arguments);
+    space_leave_alone(space);
+    return result;
+}
+
+void space_before_fork(struct space *space)
+{
+    if (space->store)
+        store_before_fork(space->store);
+}
+
+/* The child's mappings are no longer watched, and their write protection is gone. */
+static void watch_again(struct space *space)
+{
+    bool watching = engine_open_userfaultfd(&space->context) == 0;
+    FOR_EACH_PIECE (piece, space, everything)
+        if (watching && piece.kind == REGION_ANONYMOUS && is_watched(space, &piece))
+            watching = space->engine->watch(&space->context, piece.span) == 0;
+    if (!watching) {
+        os_fd_close(&space->context.faults);
+        space->engine = &engine_mprotect;
+    }
+    if (watching && !space->pages_in[PAGE_CLEAN])
+        return;
+    FOR_EACH_PIECE (piece, space, everything)
+        if (piece.kind == REGION_ANONYMOUS && is_watched(space, &piece) && pages_protect(space, &piece) < 0)
+            os_die("cannot protect the evicted pages of a new process");
+}
+
+static void drop_uninherited(struct space *space)
+{
+    FOR_EACH_PIECE (piece, space, everything) {
+        if (piece.flags & REGION_DONT_FORK) {
+            mapping_forget(space, piece.span);
+        } else if ((piece.flags & REGION_WIPE_ON_FORK) && is_watched(space, &piece)) {
+            pages_forget(space, piece.span);
+            pages_protect(space, &piece);
+        }
+    }
+}
+
+void space_after_fork(struct space *space, bool in_child)
+{
+    if (space->store)
+        store_after_fork(space->store, in_child);
+    if (!in_child)
+        return;
+    space->gate.waiting_changers = 0;
+    space->changed = (struct os_condition){0};
+    space->counters = (struct counters){0};
+    space->stress.last_opened = 0;
+    space->guests = 0;
+    /* Locked regions keep their flag: the lock is not inherited, but the secret is. */
+    space->locks_future = false;
+    os_fd_close(&space->room.statm);
+    if (os_fd_is_open(&space->context.memory)) {
+        engine_open_memory(&space->context);
+        os_fd_open(&space->room.statm, AT_FDCWD, "/proc/self/statm", O_RDONLY, 0);
+    }
+    /* Inherited mappings never merge again. */
+    space->room.most_edges -= (long)size_min((size_t)space->room.edges, (size_t)space->room.most_edges / 2);
+    drop_uninherited(space);
+    if (space->engine == &engine_userfaultfd)
+        watch_again(space);
+}

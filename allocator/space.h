@@ -1,0 +1,176 @@
+/* The managed address space: which pages are open, and the work of keeping them under the limit.
+ *
+ * A space starts roomy: all that is mapped would fit, so it only notes the mappings and costs nothing. Once they would
+ * not, it turns tight for good: pages get states, and every page that takes memory is admitted by a fault.
+ *
+ * Lock order: the gate, then `lock`. Faults and pins share the gate, and drop `lock` while they move bytes. A change of
+ * mappings has the gate to itself, so regions hold still for everyone else. All calls run in signal handlers, on
+ * memstretch's own stacks, and none touches the program's memory in a way that could fault. */
+#pragma once
+
+#include "adaptive/cache_policy.h"
+#include "adaptive/clean_policy.h"
+#include "adaptive/fault_around.h"
+#include "allocator/engine.h"
+#include "allocator/file_pages.h"
+#include "allocator/page_table.h"
+#include "allocator/pins.h"
+#include "allocator/region_map.h"
+#include "allocator/run_queue.h"
+#include "os/lock.h"
+
+struct space_config {
+    size_t limit_bytes;
+    const struct os_fd *swap_directory;
+    uint64_t swap_max;
+    enum codec codec;
+    enum policy_kind policy;
+    size_t static_bytes;
+    unsigned cell_pages;
+    enum clean_choice clean_pages;
+    bool file_pages;
+    bool try_userfaultfd;
+    bool stress;
+};
+
+struct counters {
+#define COUNTER(name) uint64_t name;
+#include "allocator/counters.def"
+#undef COUNTER
+};
+
+struct gate {
+    unsigned sharers, waiting_changers, phase;
+    bool exclusive;
+};
+
+/* What room.c knows of the process's memory. */
+struct room {
+    struct os_fd statm;
+    size_t unmanaged_bytes; /* resident and not ours to evict, as last sampled */
+    size_t admitted_pages;  /* since that sample */
+    size_t shared_bytes;    /* what open pages and the cache may take together */
+    size_t stuck_pages;     /* open pages that a whole scan failed to evict */
+    long edges, most_edges; /* boundaries between differently protected pages, each a kernel mapping */
+    int swap_error;
+    bool warned;
+};
+
+struct stress {
+    long tokens;
+    uint64_t last_cycles, last_opened;
+    unsigned sweeps;
+};
+
+struct space {
+    struct os_lock lock;
+    struct os_condition changed;
+    struct gate gate;
+    atomic_bool tight;
+    bool abandoned;    /* nothing is managed any more */
+    bool locks_future; /* mlockall(MCL_FUTURE) */
+    atomic_uint guests;
+    unsigned openings; /* counts the changes that may have made a faulting access good */
+    struct space_config config;
+    size_t batch_pages;
+
+    struct region_map regions;
+    uintptr_t program_break;
+    struct file_table files;
+    struct pin_set *pin_sets;
+    struct span held; /* pinned by the change of mappings under way */
+
+    const struct engine *engine; /* of anonymous memory; file mappings always use mprotect */
+    struct engine_context context;
+    struct store *store;
+    struct workspace *idle_workspaces;
+    unsigned workspaces, most_workspaces;
+
+    size_t pages_in[PAGE_STATES]; /* all but the untouched */
+    struct run_queue queues[PAGE_QUEUES];
+    size_t queued[PAGE_QUEUES];
+    uint32_t tickets, evictions;
+
+    struct cache_policy cache_policy;
+    struct clean_policy clean_policy;
+    struct coldness coldness;
+    struct fault_around fault_around;
+    struct room room;
+    struct stress stress;
+    struct counters counters;
+    struct page_table table;
+};
+
+enum access {
+    ACCESS_READ,
+    ACCESS_WRITE,
+    ACCESS_EXECUTE
+};
+
+struct fault {
+    uintptr_t address;
+    enum access access;
+    bool by_protection; /* SIGSEGV, as against SIGBUS */
+};
+
+/* One thread's standing with the space. */
+struct visitor {
+    uintptr_t doubtful_page; /* where it last faulted for no reason that the space could see */
+    unsigned doubts, openings, evictions;
+    struct pin_set pins;
+};
+
+/* `space` is zeroed. */
+void space_init(struct space *space, const struct space_config *config);
+/* Chooses the engine now, which otherwise waits until the space turns tight. Returns why userfaultfd is not to be had.
+ */
+int space_choose_engine(struct space *space);
+/* Turns tight now. */
+void space_tighten(struct space *space);
+/* Manages private anonymous memory that was mapped before the guard was up. */
+void space_add(struct space *space, struct span span);
+/* Brings every page back, and manages nothing from then on. */
+void space_abandon(struct space *space);
+
+/* The gate, for changes that no fault may overlap. */
+void space_enter_alone(struct space *space);
+void space_leave_alone(struct space *space);
+/* These four need the gate. A pin set is attached for as long as the kernel may use its task's addresses. */
+void space_attach(struct space *space, struct pin_set *pins);
+void space_detach(struct space *space, struct pin_set *pins);
+void space_before_fork(struct space *space);
+void space_after_fork(struct space *space, bool in_child);
+/* Brings the counters of peaks up to date. Needs the gate. */
+void space_note_peaks(struct space *space);
+/* Opens what a process may soon be unable to open. Needs the gate. */
+void space_open_files(struct space *space);
+/* A guest shares the memory but not the descriptors, so none is opened while there is one. Both need the gate. */
+void space_add_guest(struct space *space, bool brief);
+void space_remove_guest(struct space *space);
+
+/* True: run the instruction again. False: the fault is the program's own. */
+bool space_fault(struct space *space, struct visitor *visitor, struct fault fault);
+/* Opens pages for the kernel. The caller has put them in its pin set. */
+void space_open(struct space *space, struct span span, bool for_writing);
+bool space_manages(struct space *space, uintptr_t address);
+/* Opens all that is evicted, until the pins are released. */
+void space_pin_everything(struct space *space, struct pin_set *pins);
+/* Under stress, evicts all that can be evicted, as often as lets the program get on. */
+void space_stress(struct space *space);
+/* Notices changes to mapped files whose pages are in the cache. */
+void space_check_files(struct space *space);
+
+/* The system calls, with the kernel's arguments and results. */
+long space_mmap(struct space *space, const long arguments[6]);
+long space_munmap(struct space *space, const long arguments[6]);
+long space_brk(struct space *space, const long arguments[6]);
+long space_mprotect(struct space *space, const long arguments[6]);
+long space_mremap(struct space *space, const long arguments[6]);
+long space_madvise(struct space *space, const long arguments[6]);
+long space_shmat(struct space *space, const long arguments[6]);
+long space_shmdt(struct space *space, const long arguments[6]);
+/* A call on an address and a length that memstretch cannot follow: the range is left to the kernel. */
+long space_hand_over(struct space *space, long number, const long arguments[6]);
+long space_mlock(struct space *space, long number, const long arguments[6]);
+/* mincore into memory of our own. Evicted pages count as resident, as in a plain run. */
+long space_mincore(struct space *space, uintptr_t address, size_t size, unsigned char *vector);

@@ -1,0 +1,105 @@
+/* What the files behind space.h share. Every call needs the gate and the lock; those that take a workspace may drop the
+ * lock for a while. A `piece` is a region, or a part of one. */
+#pragma once
+
+#include "allocator/space.h"
+#include "allocator/workspace.h"
+
+#include <sys/mman.h>
+
+static inline const struct engine *engine_of(const struct space *space, const struct region *region)
+{
+    return region->kind == REGION_ANONYMOUS ? space->engine : &engine_mprotect;
+}
+
+static inline size_t open_pages(const struct space *space)
+{
+    const size_t *count = space->pages_in;
+    return count[PAGE_LOADING] + count[PAGE_RESIDENT] + count[PAGE_CLEAN] + count[PAGE_EVICTING];
+}
+
+static inline struct region region_cut(const struct region *region, struct span span)
+{
+    struct region piece = *region;
+    piece.span = span_overlap(region->span, span);
+    return piece;
+}
+
+#define FOR_EACH_PIECE(piece, space, whole)                                 \
+    for (struct span rest_ = (whole), *once_ = &rest_; once_; once_ = NULL) \
+        for (struct region piece; region_map_next(&(space)->regions, &rest_, &(piece));)
+
+/* Whether the piece's pages have states now. */
+static inline bool is_watched(const struct space *space, const struct region *piece)
+{
+    return space->tight && region_is_paged(piece) && (piece->flags & REGION_USED);
+}
+
+/* gate.c */
+void gate_enter_shared(struct space *space);
+void gate_leave_shared(struct space *space);
+void gate_wait(struct space *space);
+
+/* pages.c */
+void pages_set_state(struct space *space, uintptr_t address, struct page *page, enum page_state state);
+/* Makes a page RESIDENT or CLEAN, as the newest of a queue. */
+void pages_enqueue(struct space *space, uintptr_t address, struct page *page, enum page_state state,
+                   enum page_queue queue);
+/* Takes the oldest page of a queue, which the caller then evicts or enqueues again. NULL if it is empty. */
+struct page *pages_dequeue(struct space *space, enum page_queue queue, uintptr_t *address);
+enum page_queue pages_queue_of(const struct page *page);
+/* Makes pages UNTOUCHED and drops their copies. Their frames and protections are the caller's business. */
+void pages_forget(struct space *space, struct span span);
+void pages_move(struct space *space, struct span from, uintptr_t to);
+/* Makes the kernel's protections agree with the pages' states. */
+int pages_protect(struct space *space, const struct region *piece);
+
+/* load.c: opens a piece's closed pages. `demanded` is the page that faulted, if one did. */
+struct demand {
+    uintptr_t page;
+    bool writing;
+    bool in_sweep;
+    bool stored_only; /* leaves alone what the kernel can supply by itself */
+};
+int load_piece(struct space *space, struct workspace *workspace, const struct region *piece, struct demand demand);
+
+/* evict.c: returns the number of pages evicted, or 0 if a whole scan found none. */
+size_t evict_batch(struct space *space, struct workspace *workspace);
+
+/* cache.c */
+int cache_put(struct space *space, struct page *page, struct packed_page packed, const void *bytes, bool clean);
+void cache_note_hit(struct space *space, enum store_place place);
+/* Returns one cell, or more, to the system. */
+bool cache_give_back(struct space *space);
+
+/* room.c */
+void room_open(struct space *space);
+/* Whether a roomy space stays so with this much more mapped. */
+bool room_fits_untracked(struct space *space, size_t more_bytes);
+/* Evicts until the process is inside its limit, counting the `admitted` pages that are about to come in. */
+void room_make(struct space *space, struct workspace *workspace, size_t admitted);
+/* The kernel has run out of mappings: get by with fewer. False if there are none to spare. */
+bool room_shed_edges(struct space *space, struct workspace *workspace);
+/* The same two for a change of mappings, which holds no workspace. */
+void room_settle(struct space *space);
+bool room_free_mappings(struct space *space);
+
+/* watch.c */
+/* Gets all that a tight space needs from the system. */
+int watch_prepare(struct space *space);
+/* Turns tight if `more_bytes` of new mappings would not fit. */
+void watch_expect(struct space *space, size_t more_bytes);
+/* Gives states to the pages of a piece that the kernel has had to itself. `fresh`: it has none yet. */
+void watch_piece(struct space *space, const struct region *piece, bool fresh);
+/* The reverse: brings its pages back and leaves them to the kernel. */
+int watch_release(struct space *space, const struct region *piece);
+/* Releases the span and takes it out of the regions. */
+int watch_unmanage(struct space *space, struct span span);
+
+/* mapping.c: the kernel has unmapped or replaced the span. */
+void mapping_forget(struct space *space, struct span span);
+
+static inline long pass_to_kernel(long number, const long arguments[6])
+{
+    return os_syscall6(number, arguments[0], arguments[1], arguments[2], arguments[3], arguments[4], arguments[5]);
+}

@@ -1,0 +1,31 @@
+# libmemstretch.so
+
+# A private jemalloc: its functions get a prefix, so that ours can wrap them, and it loses its constructor, which would
+# run before libc's. The first allocation initializes it.
+find_library(jemalloc_archive libjemalloc_pic.a REQUIRED)
+set(private_jemalloc ${PROJECT_BINARY_DIR}/libprivate_jemalloc.a)
+foreach(name malloc free calloc realloc memalign aligned_alloc posix_memalign valloc pvalloc malloc_usable_size mallctl
+             malloc_conf)
+  list(APPEND jemalloc_renames --redefine-sym ${name}=jemalloc_${name})
+endforeach()
+add_custom_command(
+  OUTPUT ${private_jemalloc}
+  COMMAND ${CMAKE_OBJCOPY} ${jemalloc_renames} --strip-debug --remove-section=.init_array* ${jemalloc_archive}
+          ${private_jemalloc}
+  DEPENDS ${jemalloc_archive}
+  VERBATIM)
+add_custom_target(private_jemalloc DEPENDS ${private_jemalloc})
+
+file(GLOB library_sources CONFIGURE_DEPENDS os/*.c compress/*.c adaptive/*.c allocator/*.c shim/*.c shim/*.S)
+add_library(memstretch SHARED ${library_sources})
+add_dependencies(memstretch private_jemalloc)
+set_target_properties(memstretch PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib
+                                            LINK_DEPENDS ${PROJECT_SOURCE_DIR}/shim/exports.map)
+# Our handlers cannot count on thread-local storage, where the canary lives, nor enter the loader to bind a symbol. They
+# build signal frames themselves, which a shadow stack would refuse.
+target_compile_options(memstretch PRIVATE -fno-stack-protector -fcf-protection=none -U_FORTIFY_SOURCE -fno-plt
+                                          -ffunction-sections -fdata-sections)
+target_link_options(memstretch PRIVATE -static-libgcc -Wl,-z,now,-z,initfirst,-z,nodelete,-z,defs,--gc-sections
+                    -Wl,--version-script=${PROJECT_SOURCE_DIR}/shim/exports.map)
+target_link_libraries(memstretch PRIVATE ${private_jemalloc} ${codec_archives} m)
+install(TARGETS memstretch LIBRARY DESTINATION lib)

@@ -1,0 +1,89 @@
+#include "shim/deep_bind.h"
+
+#include "allocator/heap.h"
+
+#include <gnu/libc-version.h>
+#include <link.h>
+#include <string.h>
+#include <sys/mman.h>
+
+static struct {
+    uintptr_t base;
+    const uint32_t *hashes;
+    ElfW(Sym) * symbols;
+    const char *names;
+    int prot; /* of the symbols */
+} libc;
+
+static atomic_bool pending;
+
+static const ElfW(Phdr) * segment_at(const struct dl_phdr_info *object, uintptr_t address)
+{
+    for (const ElfW(Phdr) *segment = object->dlpi_phdr; segment < object->dlpi_phdr + object->dlpi_phnum; segment++)
+        if (segment->p_type == PT_LOAD && address - object->dlpi_addr - segment->p_vaddr < segment->p_memsz)
+            return segment;
+    return NULL;
+}
+
+static void read_dynamic_section(const ElfW(Dyn) * entry)
+{
+    for (; entry->d_tag != DT_NULL; entry++) {
+        /* The loader has relocated these, unless the section is read-only. */
+        uintptr_t address = entry->d_un.d_ptr + (entry->d_un.d_ptr < libc.base ? libc.base : 0);
+        if (entry->d_tag == DT_GNU_HASH)
+            libc.hashes = (const uint32_t *)address;
+        else if (entry->d_tag == DT_SYMTAB)
+            libc.symbols = (ElfW(Sym) *)address;
+        else if (entry->d_tag == DT_STRTAB)
+            libc.names = (const char *)address;
+    }
+}
+
+static int find_libc(struct dl_phdr_info *object, size_t size, void *unused)
+{
+    (void)size;
+    (void)unused;
+    if (!segment_at(object, (uintptr_t)gnu_get_libc_version()))
+        return 0;
+    libc.base = object->dlpi_addr;
+    for (const ElfW(Phdr) *segment = object->dlpi_phdr; segment < object->dlpi_phdr + object->dlpi_phnum; segment++)
+        if (segment->p_type == PT_DYNAMIC)
+            read_dynamic_section((const ElfW(Dyn) *)(libc.base + segment->p_vaddr));
+    const ElfW(Phdr) *segment = segment_at(object, (uintptr_t)libc.symbols);
+    if (segment)
+        libc.prot = PROT_READ | (segment->p_flags & PF_X ? PROT_EXEC : 0) | (segment->p_flags & PF_W ? PROT_WRITE : 0);
+    pending = segment && libc.hashes && libc.names;
+    return 1;
+}
+
+void deep_bind_prepare(void)
+{
+    dl_iterate_phdr(find_libc, NULL);
+}
+
+/* Walks the name's chain in the GNU hash table. */
+static void redirect(const char *name, const void *address)
+{
+    uint32_t hash = 5381, bucket_count = libc.hashes[0], first_hashed = libc.hashes[1];
+    for (const char *at = name; *at; at++)
+        hash = hash * 33 + (unsigned char)*at;
+    const uint32_t *buckets = libc.hashes + 4 + libc.hashes[2] * (sizeof(ElfW(Addr)) / sizeof(uint32_t));
+    const uint32_t *chain = buckets + bucket_count - first_hashed;
+    for (uint32_t index = buckets[hash % bucket_count]; index; index = chain[index] & 1 ? 0 : index + 1) {
+        ElfW(Addr) *value = &libc.symbols[index].st_value;
+        uintptr_t page = page_floor((uintptr_t)value);
+        if (strcmp(libc.names + libc.symbols[index].st_name, name) != 0 ||
+            os_syscall(SYS_mprotect, page, PAGE_BYTES, libc.prot | PROT_WRITE) < 0)
+            continue;
+        *value = (uintptr_t)address - libc.base;
+        os_syscall(SYS_mprotect, page, PAGE_BYTES, libc.prot);
+    }
+}
+
+void deep_bind_redirect(void)
+{
+    if (!atomic_exchange(&pending, false))
+        return;
+    for (const struct heap_function *function = heap_functions; function->name; function++)
+        redirect(function->name, function->address);
+}

@@ -1,0 +1,96 @@
+/* Keeps our descriptors alive and out of sight. The guard itself refuses calls that name one. */
+#include "os/message.h"
+#include "os/proc.h"
+#include "shim/guard.h"
+
+#include <dirent.h>
+#include <fcntl.h>
+#include <linux/close_range.h>
+#include <linux/magic.h>
+#include <linux/sched.h>
+#include <string.h>
+#include <sys/vfs.h>
+
+long call_dup_onto(struct task *task, struct call *call)
+{
+    int target = (int)call->arguments[1];
+    if (!os_fd_is_ours(target))
+        return guard_pass(task, call);
+    if (os_syscall(SYS_fcntl, call->arguments[0], F_GETFD) < 0)
+        return -EBADF;
+    space_enter_alone(&process.space);
+    /* Ours has one number in the tables of all the tasks, and only one of those tables could be changed. */
+    long result = process.space.guests ? -EBUSY : os_fd_move_aside(target);
+    space_leave_alone(&process.space);
+    return result < 0 ? result : guard_pass(task, call);
+}
+
+long call_close_range(struct task *task, struct call *call)
+{
+    unsigned first = (unsigned)call->arguments[0], last = (unsigned)call->arguments[1];
+    unsigned flags = (unsigned)call->arguments[2];
+    if (first > last || (flags & ~(CLOSE_RANGE_UNSHARE | CLOSE_RANGE_CLOEXEC)))
+        return guard_pass(task, call);
+    long result = 0;
+    if (flags & CLOSE_RANGE_UNSHARE)
+        result = call_unshare(task, &(struct call){SYS_unshare, {CLONE_FILES}});
+    if (result < 0)
+        return result;
+    /* No descriptor of ours may be made between the look and the closing. */
+    space_enter_alone(&process.space);
+    for (uint64_t from = first; from <= last && result == 0;) {
+        int ours = os_fd_next_ours((unsigned)from);
+        uint64_t end = ours < 0 || (unsigned)ours > last ? (uint64_t)last + 1 : (uint64_t)ours;
+        if (end > from)
+            result = os_syscall(SYS_close_range, from, end - 1, flags & ~CLOSE_RANGE_UNSHARE);
+        from = end + 1;
+    }
+    space_leave_alone(&process.space);
+    return result;
+}
+
+/* Whether the directory is /proc/PID/fd, or another list of this process's descriptors. */
+static bool lists_descriptors(int directory)
+{
+    struct statfs system;
+    char link[32], path[128], own[32];
+    if (os_syscall(SYS_fstatfs, directory, &system) < 0 || system.f_type != PROC_SUPER_MAGIC)
+        return false;
+    os_format(link, sizeof link, "/proc/self/fd/%d", directory);
+    os_format(own, sizeof own, "/%d/", (int)os_syscall(SYS_getpid));
+    long length = os_syscall(SYS_readlink, link, path, sizeof path - 1);
+    path[length < 0 ? 0 : length] = '\0';
+    return strstr(path, own) && strstr(path, "/fd");
+}
+
+static bool names_ours(const struct dirent64 *entry)
+{
+    const char *name = entry->d_name;
+    uint64_t number;
+    return os_parse_decimal(&name, &number) == 0 && !*name && number < INT_MAX && os_fd_is_ours((int)number);
+}
+
+long call_getdents(struct task *task, struct call *call)
+{
+    char *entries = (char *)call->arguments[1];
+    for (;;) {
+        guard_pin(task, call);
+        long size = frame_call(&task->signals.attention, call->number, call->arguments), given = size;
+        bool checked = false;
+        for (long at = 0; at < size;) {
+            struct dirent64 *entry = (struct dirent64 *)(entries + at);
+            long length = entry->d_reclen;
+            if (!length || !names_ours(entry)) {
+                at += length ? length : size;
+                continue;
+            }
+            if (!checked && !lists_descriptors((int)call->arguments[0]))
+                return size;
+            checked = true;
+            size -= length;
+            memmove(entry, entries + at + length, (size_t)(size - at));
+        }
+        if (size || !given)
+            return size;
+    }
+}

@@ -1,0 +1,241 @@
+#include "shim/environment.h"
+
+#include "os/message.h"
+#include "shim/guard.h"
+
+#include <dlfcn.h>
+#include <elf.h>
+#include <fcntl.h>
+#include <string.h>
+#include <unistd.h>
+
+#define PREFIX "MEMSTRETCH_"
+#define MARKER "MEMSTRETCH__JOB="
+#define PRELOAD "LD_PRELOAD="
+#define MOST_SETTINGS 32
+#define MOST_PRELOAD (2 * PATH_MAX)
+
+struct setting {
+    const char *given;  /* as the program sees it, if it does */
+    const char *passed; /* as descendants need it: paths are absolute */
+    size_t name_bytes;  /* with the '=' */
+};
+
+static struct setting settings[MOST_SETTINGS];
+static size_t setting_count;
+static const char *library;
+static char program_name[64];
+static char texts[8 * PATH_MAX];
+static size_t texts_used;
+
+static bool starts_with(const char *text, const char *prefix)
+{
+    return strncmp(text, prefix, strlen(prefix)) == 0;
+}
+
+/* Programs overwrite their environment to set their title, so what is needed later is copied. */
+static const char *keep(const char *name, size_t name_bytes, const char *value, bool is_path)
+{
+    char directory[PATH_MAX] = "";
+    if (is_path && value[0] && value[0] != '/' && strcmp(value, "-") != 0 &&
+        os_syscall(SYS_getcwd, directory, sizeof directory) < 0)
+        directory[0] = '\0';
+    char *kept = texts + texts_used;
+    size_t room = sizeof texts - texts_used;
+    size_t length =
+        os_format(kept, room, "%.*s%s%s%s", (int)name_bytes, name, directory, directory[0] ? "/" : "", value);
+    if (length + 2 >= room)
+        os_refuse("the " PREFIX " variables are too long");
+    texts_used += length + 1;
+    return kept;
+}
+
+static struct setting *setting_named(const char *entry)
+{
+    for (struct setting *setting = settings; setting < settings + setting_count; setting++)
+        if (strncmp(entry, setting->passed, setting->name_bytes) == 0)
+            return setting;
+    return NULL;
+}
+
+static void note(const char *entry, bool appended)
+{
+    const char *equals = starts_with(entry, PREFIX) ? strchr(entry, '=') : NULL;
+    struct setting *setting = equals ? setting_named(entry) : NULL;
+    if (!equals || (setting && !appended) || (!setting && setting_count == MOST_SETTINGS))
+        return;
+    size_t name_bytes = (size_t)(equals + 1 - entry);
+    if (!setting) {
+        setting = &settings[setting_count++];
+        *setting = (struct setting){appended ? NULL : keep(entry, name_bytes, equals + 1, false), NULL, name_bytes};
+    }
+    bool is_path = starts_with(entry, PREFIX "SWAP_DIR=") || starts_with(entry, PREFIX "STATS=");
+    setting->passed = keep(entry, name_bytes, equals + 1, is_path);
+}
+
+/* Some runtimes find the auxiliary vector by walking past the environment, so the freed slots become ignored entries
+ * of it. There is an even number of them. */
+static void strip(char **from, char **end)
+{
+    for (char **slot = from + 1; slot < end; slot += 2) {
+        slot[0] = (char *)AT_IGNORE;
+        slot[1] = NULL;
+    }
+    *from = NULL;
+}
+
+void environment_start(char **arguments, char **environment)
+{
+    const char *name = arguments[0] ? arguments[0] : "the program", *slash = strrchr(name, '/');
+    os_format(program_name, sizeof program_name, "%s", slash ? slash + 1 : name);
+    Dl_info self;
+    if (dladdr(&process, &self) && self.dli_fname)
+        library = keep("", 0, self.dli_fname, true);
+
+    char **end = environment, **marker = NULL, *loaded[MOST_SETTINGS + 2] = {0};
+    size_t count = 0;
+    for (; *end; end++)
+        marker = starts_with(*end, MARKER) ? end : marker;
+    if (marker && (end - marker) % 2)
+        marker = NULL;
+    for (char **entry = environment; entry < end; entry++) {
+        note(*entry, marker && entry >= marker);
+        if (!count && starts_with(*entry, "TMPDIR="))
+            loaded[count++] = *entry;
+    }
+    for (size_t i = 0; i < setting_count; i++)
+        loaded[count++] = (char *)settings[i].passed;
+    if (marker)
+        strip(marker, end);
+    settings_load(&process.settings, loaded);
+}
+
+const char *environment_program_name(void)
+{
+    return program_name;
+}
+
+/* Copies as much of a string as fits. False for a bad address. */
+static bool copy_text(char *out, size_t capacity, long address)
+{
+    for (size_t done = 0; done < capacity - 1;) {
+        size_t part = size_min(capacity - 1 - done, PAGE_BYTES - (address + done) % PAGE_BYTES);
+        if (!copy_in(out + done, address + (long)done, part))
+            return false;
+        if (memchr(out + done, '\0', part))
+            return true;
+        done += part;
+    }
+    out[capacity - 1] = '\0';
+    return true;
+}
+
+/* Finds the library, by its file name, in a list of them. */
+static char *find_library(char *list, size_t *length)
+{
+    const char *slash = strrchr(library, '/'), *name = slash ? slash + 1 : library;
+    size_t name_length = strlen(name);
+    for (char *item = list; *item; item += *length + (item[*length] != '\0')) {
+        *length = strcspn(item, ": ");
+        const char *tail = item + *length - name_length;
+        if (*length >= name_length && strncmp(tail, name, name_length) == 0 && (tail == item || tail[-1] == '/'))
+            return item;
+    }
+    return NULL;
+}
+
+static void remove_library(char *list)
+{
+    size_t length;
+    for (char *item; (item = find_library(list, &length));) {
+        length += item[length] != '\0';
+        memmove(item, item + length, strlen(item + length) + 1);
+    }
+}
+
+void environment_leave_job(void)
+{
+    for (char **entry = environ; library && entry && *entry; entry++) {
+        char text[MOST_PRELOAD];
+        if (starts_with(*entry, PRELOAD) && os_format(text, sizeof text, "%s", *entry) < sizeof text - 1) {
+            remove_library(text + strlen(PRELOAD));
+            copy_out((long)*entry, text, strlen(text) + 1);
+        }
+    }
+}
+
+struct draft {
+    char preload[MOST_PRELOAD], joined[MOST_PRELOAD + PATH_MAX];
+    long entries[];
+};
+
+struct survey {
+    struct draft *draft;
+    size_t count, preload_at;
+    uint32_t overridden; /* settings that the program has given other values */
+};
+
+static bool survey_entry(struct survey *survey, long entry)
+{
+    char text[MOST_PRELOAD];
+    if (!copy_text(text, sizeof PREFIX, entry))
+        return false;
+    if (starts_with(text, PRELOAD)) {
+        survey->preload_at = survey->count;
+        return copy_text(survey->draft->preload, sizeof survey->draft->preload, entry);
+    }
+    const struct setting *setting =
+        starts_with(text, PREFIX) && copy_text(text, sizeof text, entry) ? setting_named(text) : NULL;
+    if (setting && (!setting->given || strcmp(text, setting->given) != 0 || strcmp(text, setting->passed) == 0))
+        survey->overridden |= 1U << (setting - settings);
+    return true;
+}
+
+static bool survey_all(struct task *task, long given, struct survey *survey)
+{
+    for (long entry = 0;; survey->count++) {
+        survey->draft = task_scratch(task, sizeof(struct draft) + (survey->count + MOST_SETTINGS + 4) * sizeof entry);
+        if (!survey->draft || (given && !copy_in(&entry, given + (long)(survey->count * sizeof entry), sizeof entry)))
+            return false;
+        survey->draft->entries[survey->count] = entry;
+        if (!entry)
+            return true;
+        if (!survey_entry(survey, entry))
+            return false;
+    }
+}
+
+long environment_for_exec(struct task *task, long given)
+{
+    struct survey survey = {.preload_at = SIZE_MAX};
+    if (!library || !survey_all(task, given, &survey))
+        return given;
+    struct draft *draft = survey.draft;
+    bool has_preload = survey.preload_at != SIZE_MAX;
+    char *list = draft->preload + strlen(PRELOAD);
+    if (!has_preload)
+        *list = '\0';
+    /* After a chroot or a change of user, the loader would only complain. */
+    if (os_syscall(SYS_faccessat, AT_FDCWD, library, R_OK) < 0) {
+        remove_library(list);
+        if (has_preload)
+            draft->entries[survey.preload_at] = (long)draft->preload;
+        return (long)draft->entries;
+    }
+    long *marker = draft->entries + survey.count, *next = marker;
+    *next++ = (long)(MARKER "1");
+    size_t length;
+    const char *listed = find_library(list, &length);
+    if (!listed || (listed[0] != '/' && memchr(listed, '/', length))) {
+        remove_library(list);
+        os_format(draft->joined, sizeof draft->joined, PRELOAD "%s%s%s", library, *list ? ":" : "", list);
+        *next++ = (long)draft->joined; /* the loader takes the last */
+    }
+    for (size_t i = 0; i < setting_count; i++)
+        if (!(survey.overridden >> i & 1) && !starts_with(settings[i].passed, MARKER))
+            *next++ = (long)settings[i].passed;
+    if ((next - marker) % 2)
+        *next++ = (long)PREFIX "_PAD=";
+    *next = 0;
+    return (long)draft->entries;
+}

@@ -1,0 +1,13 @@
+/* Keeps descendants in the job. Each exec appends to the new program's environment a marker, then whatever it lacks to
+ * be managed alike; the library removes them again before `main`, so the program sees only what it was given. */
+#pragma once
+
+#include "shim/task.h"
+
+/* Strips what the parent appended, and loads the settings from all of it. */
+void environment_start(char **arguments, char **environment);
+/* The environment for an exec, in the task's scratch memory; the one given if it cannot be read or extended. */
+long environment_for_exec(struct task *task, long given);
+/* Takes the library out of this process's LD_PRELOAD. */
+void environment_leave_job(void);
+const char *environment_program_name(void);

@@ -1,0 +1,89 @@
+#include "shim/guard.h"
+
+#include "shim/footprint.h"
+#include "shim/signals.h"
+
+static call_handler *const handlers[] = {
+#define CALL(number, handler) [number] = (handler),
+#include "shim/calls.def"
+#undef CALL
+};
+
+struct pinner {
+    struct footprint_visitor visitor;
+    struct task *task;
+};
+
+static void pin_range(struct footprint_visitor *self, uintptr_t address, size_t size, bool written)
+{
+    task_pin(((struct pinner *)self)->task, address, size, written);
+}
+
+static bool peek(struct footprint_visitor *self, void *out, uintptr_t address, size_t size)
+{
+    (void)self;
+    return copy_in(out, (long)address, size);
+}
+
+static bool manages(struct footprint_visitor *self, uintptr_t address)
+{
+    (void)self;
+    return space_manages(&process.space, address);
+}
+
+static enum footprint_certainty pin(struct task *task, const struct call *call)
+{
+    struct pinner pinner = {{pin_range, peek, manages}, task};
+    return footprint_visit(call->number, call->arguments, &pinner.visitor);
+}
+
+void guard_pin(struct task *task, const struct call *call)
+{
+    pin(task, call);
+}
+
+long guard_pass(struct task *task, struct call *call)
+{
+    enum footprint_certainty certainty = pin(task, call);
+    long result = frame_call(&task->signals.attention, call->number, call->arguments);
+    if (result == -EFAULT && certainty == FOOTPRINT_GUESSED && process.space.tight) {
+        space_pin_everything(&process.space, &task->visitor.pins);
+        result = frame_call(&task->signals.attention, call->number, call->arguments);
+    }
+    pins_release(&task->visitor.pins);
+    return result;
+}
+
+/* To the program our descriptors are closed ones, so the kernel is given a number that is never open. */
+static void hide_our_descriptors(struct call *call)
+{
+    bool onto = call->number == SYS_dup2 || call->number == SYS_dup3;
+    for (unsigned rest = onto ? 1 : footprint_descriptor_arguments(call->number); rest; rest &= rest - 1) {
+        long *argument = &call->arguments[__builtin_ctz(rest)];
+        if (os_fd_is_ours((int)*argument))
+            *argument = INT_MAX;
+    }
+}
+
+void guard_trap(struct task *task, const siginfo_t *info)
+{
+    if (context_pass_foreign_call(task->context, info))
+        return;
+    struct call call;
+    call.number = context_read_call(task->context, call.arguments);
+    pins_release(&task->visitor.pins);
+    if (process.settings.stress)
+        space_stress(&process.space);
+    hide_our_descriptors(&call);
+    call_handler *handler = (size_t)call.number < COUNT_OF(handlers) ? handlers[call.number] : NULL;
+    long result = handler ? handler(task, &call) : guard_pass(task, &call);
+    pins_release(&task->visitor.pins);
+    if (process.space.files.cached)
+        space_check_files(&process.space);
+    if (result == -EINTR && !signals_concern_program(task)) {
+        task->signals.interrupted_wait = false;
+        result = CALL_AGAIN;
+    }
+    if (call.number != SYS_rt_sigreturn || result == CALL_AGAIN)
+        context_finish_call(task->context, result);
+}

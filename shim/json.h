@@ -1,0 +1,19 @@
+/* Writes JSON into a buffer. Safe in a signal handler. A `key` is NULL at the top and in an array. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+struct json {
+    char *text;
+    size_t capacity, length;
+    unsigned depth;
+    bool follows_value;
+};
+
+void json_begin(struct json *json, const char *key, char bracket);
+void json_end(struct json *json, char bracket);
+void json_number(struct json *json, const char *key, uint64_t value);
+/* Any bytes: those that are not UTF-8 become U+FFFD. */
+void json_text(struct json *json, const char *key, const char *text);

@@ -1,0 +1,238 @@
+/* The entry of every signal, and delivery to the program. */
+#include "shim/signals.h"
+
+#include "os/message.h"
+#include "shim/guard.h"
+#include "shim/stand_down.h"
+
+#define CODE_OF_SECCOMP 1
+#define CODE_OF_DISPATCH 2
+#define FLAG_RESTORER 0x04000000
+#define ORDINARY_SIGNALS (~OWNED_SIGNALS)
+
+static struct os_sigaction action_for(struct task *task, int number)
+{
+    struct signal_actions *actions = task->signals.actions;
+    os_lock(&actions->lock);
+    struct os_sigaction action = actions->of[number];
+    if (action_has_handler(&action) && (action.flags & SA_RESETHAND)) {
+        actions->of[number].handler = (uintptr_t)SIG_DFL;
+        signals_install(number, &actions->of[number]);
+    }
+    os_unlock(&actions->lock);
+    return action;
+}
+
+static bool enter_handler(struct task *task, const struct os_sigaction *action, const siginfo_t *info)
+{
+    struct task_signals *signals = &task->signals;
+    stack_t saved = signals->stack;
+    uintptr_t top = context_stack_pointer(task->context), base = (uintptr_t)saved.ss_sp;
+    bool on_alternate = signals_on_stack(&saved, top);
+    bool switches = (action->flags & SA_ONSTACK) && saved.ss_size && !on_alternate;
+    if (switches)
+        top = base + saved.ss_size;
+    if ((switches || on_alternate) && frame_address(task->context, top, !switches) <= base)
+        return false;
+    if (!frame_push(task->context, top, !switches, action, info, signals_mask(task), saved))
+        return false;
+    if (saved.ss_flags & STACK_AUTODISARM)
+        signals->stack = (stack_t){.ss_flags = SS_DISABLE};
+    uint64_t mask = (signals->interrupted_wait ? signals->wait_mask : signals_mask(task)) | action->mask;
+    signals_set_mask(task, action->flags & SA_NODEFER ? mask : mask | OS_SIGNAL_BIT(info->si_signo));
+    signals->interrupted_wait = false;
+    return true;
+}
+
+/* Hands the signal back to the kernel, whose default action takes it as the program resumes. So a core dump shows the
+ * program's registers and the signal's true cause. */
+static void leave_to_kernel(struct task *task, const siginfo_t *info)
+{
+    int number = info->si_signo;
+    if (signal_is_owned(number)) {
+        os_signal_mask(SIG_BLOCK, OS_SIGNAL_BIT(number));
+        os_signal_action(number, &(struct os_sigaction){.handler = (uintptr_t)SIG_DFL}, NULL);
+    }
+    if (os_syscall(SYS_rt_tgsigqueueinfo, os_syscall(SYS_getpid), task->tid, number, info) < 0)
+        os_syscall(SYS_tkill, task->tid, number);
+}
+
+static void deliver(struct task *task, const siginfo_t *info, bool forced)
+{
+    static const siginfo_t no_room = {.si_signo = SIGSEGV, .si_code = SI_KERNEL};
+    for (;; info = &no_room, forced = true) {
+        int number = info->si_signo;
+        struct os_sigaction action = action_for(task, number);
+        if (action.handler == (uintptr_t)SIG_IGN && !forced)
+            return;
+        if (!action_has_handler(&action) || (forced && (task->signals.blocked & OS_SIGNAL_BIT(number))))
+            break;
+        if (enter_handler(task, &action, info))
+            return;
+        if (number == SIGSEGV)
+            break;
+    }
+    leave_to_kernel(task, info);
+}
+
+bool signals_hold(struct task *task)
+{
+    os_signal_mask(SIG_BLOCK, ORDINARY_SIGNALS);
+    return !task->signals.deferred;
+}
+
+void signals_force(struct task *task, const siginfo_t *info)
+{
+    deliver(task, info, true);
+}
+
+static uint64_t due_owned(const struct task *task)
+{
+    const struct task_signals *signals = &task->signals;
+    return signals->waiting & ~(signals->interrupted_wait ? signals->wait_mask : signals->blocked);
+}
+
+bool signals_concern_program(struct task *task)
+{
+    if (task->signals.deferred || !task->signals.attention)
+        return true;
+    for (uint64_t due = due_owned(task); due; due &= due - 1)
+        if (task->signals.actions->of[__builtin_ctzll(due) + 1].handler != (uintptr_t)SIG_IGN)
+            return true;
+    return false;
+}
+
+void signals_resume(void *argument)
+{
+    struct task *task = argument;
+    struct task_signals *signals = &task->signals;
+    signals->attention = 0;
+    bool leaving = process.standing_down && task->in_process;
+    if (due_owned(task) || leaving)
+        signals_hold(task);
+    if (signals->deferred) {
+        deliver(task, &signals->info, false);
+        signals->deferred = false;
+    }
+    for (uint64_t due; (due = due_owned(task));) {
+        siginfo_t info = *signals_owned_info(task, __builtin_ctzll(due) + 1);
+        signals->waiting &= ~OS_SIGNAL_BIT(info.si_signo);
+        deliver(task, &info, info.si_signo == SIGSYS && info.si_code == CODE_OF_SECCOMP);
+    }
+    signals->interrupted_wait = false;
+    if (leaving)
+        stand_down_follow(task);
+    frame_resume(&signals->attention, task->context, signals_resume, task);
+}
+
+bool signals_is_poke(const siginfo_t *info)
+{
+    return info->si_signo == SIGSYS && info->si_code == SI_QUEUE && info->si_value.sival_ptr == &process;
+}
+
+void signals_poke(const struct task *task)
+{
+    siginfo_t info = {.si_signo = SIGSYS, .si_code = SI_QUEUE};
+    info.si_value.sival_ptr = &process;
+    os_syscall(SYS_rt_tgsigqueueinfo, process.pid, task->tid, SIGSYS, &info);
+}
+
+static void defer(struct task *task, const siginfo_t *info)
+{
+    struct task_signals *signals = &task->signals;
+    uint64_t bit = OS_SIGNAL_BIT(info->si_signo);
+    if (!signal_is_owned(info->si_signo)) {
+        signals->info = *info;
+        signals->deferred = true;
+    } else if (!signals_is_poke(info) && !(signals->waiting & bit)) {
+        *signals_owned_info(task, info->si_signo) = *info;
+        signals->waiting |= bit;
+    }
+    signals->attention = 1;
+}
+
+static bool is_fault(const siginfo_t *info)
+{
+    return (info->si_signo == SIGSEGV || info->si_signo == SIGBUS) && info->si_code > 0 &&
+           !(info->si_signo == SIGBUS && info->si_code == BUS_MCEERR_AO);
+}
+
+static bool serve_fault(struct task *task, const siginfo_t *info, const struct context *context)
+{
+    struct fault fault = {(uintptr_t)info->si_addr, ACCESS_READ, info->si_signo == SIGSEGV};
+    if (context_was_writing(context))
+        fault.access = ACCESS_WRITE;
+    else if (context_was_fetching(context))
+        fault.access = ACCESS_EXECUTE;
+    if (info->si_code != (fault.by_protection ? SEGV_ACCERR : BUS_ADRERR) &&
+        !(fault.by_protection && info->si_code == SEGV_MAPERR))
+        return false;
+    return space_fault(&process.space, &task->visitor, fault);
+}
+
+static void interrupt_our_code(struct task *task, const siginfo_t *info, struct context *context)
+{
+    int number = info->si_signo;
+    bool synchronous = info->si_code > 0 && (number == SIGILL || number == SIGFPE);
+    if ((is_fault(info) && !frame_is_copying(context)) || synchronous)
+        os_die("signal %d in memstretch's own code, at address 0x%lx", number, (unsigned long)info->si_addr);
+    if (is_fault(info)) {
+        if (!serve_fault(task, info, context))
+            frame_fail_copy(context);
+        return;
+    }
+    defer(task, info);
+    const struct os_sigaction *action = &task->signals.actions->of[number];
+    if (!signal_is_owned(number))
+        context->mask |= ORDINARY_SIGNALS;
+    bool interrupts = signal_is_owned(number) && !signals_is_poke(info) && action_has_handler(action) &&
+                      !(action->flags & SA_RESTART) && !(task->signals.blocked & OS_SIGNAL_BIT(number));
+    frame_interrupt(context, !interrupts);
+}
+
+static void entry(int number, siginfo_t *info, struct context *context)
+{
+    struct task *task = task_of(context);
+    if ((uintptr_t)task - context_stack_pointer(context) <= TASK_STACK_BYTES) {
+        interrupt_our_code(task, info, context);
+        return;
+    }
+    task->context = context;
+    if (number == SIGSYS && info->si_code == CODE_OF_DISPATCH)
+        guard_trap(task, info);
+    else if (!is_fault(info))
+        defer(task, info);
+    else if (!serve_fault(task, info, context) && signals_hold(task))
+        signals_force(task, info);
+    signals_resume(task);
+}
+
+int signals_install(int number, const struct os_sigaction *action)
+{
+    if (!signal_is_owned(number) && !action_has_handler(action))
+        return os_signal_action(number, action, NULL);
+    struct os_sigaction ours = {(uintptr_t)entry, SA_SIGINFO | SA_ONSTACK | FLAG_RESTORER, (uintptr_t)frame_restorer,
+                                0};
+    if (signal_is_owned(number)) {
+        /* With no change of mask, entering and leaving take no lock in the kernel. */
+        ours.flags |= SA_NODEFER | SA_RESTART;
+    } else {
+        ours.flags |= action->flags & (SA_RESTART | SA_NOCLDSTOP | SA_NOCLDWAIT);
+        ours.mask = ORDINARY_SIGNALS;
+    }
+    return os_signal_action(number, &ours, NULL);
+}
+
+void signals_start(struct task *task)
+{
+    task->signals.actions = &process.actions;
+    for (uint64_t owned = OWNED_SIGNALS; owned; owned &= owned - 1) {
+        int number = __builtin_ctzll(owned) + 1;
+        os_signal_action(number, NULL, &process.actions.of[number]);
+        signals_install(number, &process.actions.of[number]);
+    }
+    uint64_t mask = os_signal_mask(SIG_BLOCK, 0);
+    task->signals.blocked = mask & OWNED_SIGNALS;
+    if (task->signals.blocked)
+        os_signal_mask(SIG_UNBLOCK, OWNED_SIGNALS);
+}

@@ -1,0 +1,98 @@
+#include "shim/stand_down.h"
+
+#include "os/message.h"
+#include "shim/environment.h"
+#include "shim/process.h"
+#include "shim/signals.h"
+#include "shim/stats.h"
+
+#include <time.h>
+
+static atomic_int parked, gone;
+static atomic_bool handlers_restored;
+
+static void pause_briefly(void)
+{
+    static const struct timespec moment = {0, 200000};
+    os_syscall(SYS_nanosleep, &moment, NULL);
+}
+
+static void restore_handlers(const struct signal_actions *actions)
+{
+    /* Ignoring a signal discards the pokes that are still pending. */
+    os_signal_action(SIGSYS, &(struct os_sigaction){.handler = (uintptr_t)SIG_IGN}, NULL);
+    for (int number = 1; number <= OS_SIGNALS; number++)
+        if (signal_is_owned(number) || action_has_handler(&actions->of[number]))
+            os_signal_action(number, &actions->of[number], NULL);
+}
+
+/* The kernel lets sigreturn change the alternate stack only from outside it. */
+static _Noreturn void leave(struct task *task)
+{
+    static const int no_attention = 0;
+    for (uint64_t waiting = task->signals.waiting; waiting; waiting &= waiting - 1)
+        os_syscall(SYS_tkill, task->tid, __builtin_ctzll(waiting) + 1);
+    task_disarm();
+    task->last_context = *task->context;
+    task->last_context.mask = signals_mask(task);
+    task->last_context.stack = task->signals.stack;
+    gone += task->in_process;
+    frame_resume(&no_attention, &task->last_context, NULL, NULL);
+}
+
+void stand_down_follow(struct task *task)
+{
+    os_signal_mask(SIG_BLOCK, OS_ALL_SIGNALS);
+    parked++;
+    while (!handlers_restored)
+        pause_briefly();
+    leave(task);
+}
+
+static int poke_other_threads(const struct task *task)
+{
+    int count = 0;
+    FOR_EACH_TASK (other) {
+        if (other != task && other->state == TASK_RUNNING && other->in_process) {
+            signals_poke(other);
+            count++;
+        }
+    }
+    return count;
+}
+
+static bool take_the_lead(void)
+{
+    space_enter_alone(&process.space);
+    bool first = !process.standing_down;
+    if (first)
+        parked = gone = 0;
+    process.standing_down = true;
+    space_leave_alone(&process.space);
+    return first;
+}
+
+long stand_down(struct task *task, const char *deed)
+{
+    if (!signals_hold(task))
+        return CALL_AGAIN;
+    bool warned = process.space.abandoned;
+    space_abandon(&process.space);
+    if (task->in_process && !take_the_lead())
+        return CALL_AGAIN;
+    if (!warned)
+        os_warn("%s %s, so it runs unmanaged from here on", environment_program_name(), deed);
+    if (task->in_process) {
+        environment_leave_job();
+        stats_report();
+    }
+    os_signal_mask(SIG_BLOCK, OS_ALL_SIGNALS);
+    while (task->in_process && parked < poke_other_threads(task))
+        pause_briefly();
+    restore_handlers(task->signals.actions);
+    handlers_restored = task->in_process;
+    while (task->in_process && gone < parked)
+        pause_briefly();
+    context_finish_call(task->context, CALL_AGAIN);
+    leave(task);
+}

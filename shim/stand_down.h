@@ -1,0 +1,10 @@
+/* Leaves a running program to itself, for when it is about to do something that memstretch cannot live beside. Every
+ * page comes back, and each thread gets the handlers, mask and stack that it believed it had. */
+#pragma once
+
+#include "shim/task.h"
+
+/* `deed` completes "the program ...". Returns CALL_AGAIN, or never: the call is repeated with no guard. */
+long stand_down(struct task *task, const char *deed);
+/* For the other threads, with their signals held. */
+_Noreturn void stand_down_follow(struct task *task);

@@ -1,0 +1,96 @@
+/* Start-up. The library asks to be initialized first, before libc, so that every other constructor runs under the
+ * guard. Nothing here may allocate or use stdio. */
+#include "allocator/heap.h"
+#include "os/message.h"
+#include "shim/deep_bind.h"
+#include "shim/environment.h"
+#include "shim/process.h"
+#include "shim/signals.h"
+#include "shim/stats.h"
+
+#include <link.h>
+
+/* A smaller .bss is hot, or not worth its mappings. */
+#define LEAST_BSS (256 * KIB)
+
+struct process process;
+
+static bool holds(const struct dl_phdr_info *object, uintptr_t address)
+{
+    for (const ElfW(Phdr) *segment = object->dlpi_phdr; segment < object->dlpi_phdr + object->dlpi_phnum; segment++)
+        if (segment->p_type == PT_LOAD && address - object->dlpi_addr - segment->p_vaddr < segment->p_memsz)
+            return true;
+    return false;
+}
+
+static int add_bss(struct dl_phdr_info *object, size_t size, void *unused)
+{
+    (void)size;
+    (void)unused;
+    if (holds(object, (uintptr_t)&process) || holds(object, (uintptr_t)dl_iterate_phdr))
+        return 0;
+    for (const ElfW(Phdr) *segment = object->dlpi_phdr; segment < object->dlpi_phdr + object->dlpi_phnum; segment++) {
+        uintptr_t start = object->dlpi_addr + segment->p_vaddr;
+        struct span bss = {page_ceil(start + segment->p_filesz), page_ceil(start + segment->p_memsz)};
+        if (segment->p_type == PT_LOAD && segment->p_flags == (PF_R | PF_W) && span_bytes(bss) >= LEAST_BSS)
+            space_add(&process.space, bss);
+    }
+    return 0;
+}
+
+static void start_space(const struct settings *settings)
+{
+    struct space_config config = {
+        .limit_bytes = settings->limit_bytes,
+        .swap_directory = &settings->swap_directory,
+        .swap_max = settings->swap_max,
+        .codec = settings->codec,
+        .policy = settings->policy,
+        .static_bytes = settings->static_bytes,
+        .cell_pages = settings->cell_pages,
+        .clean_pages = settings->clean_pages,
+        .file_pages = settings->file_pages,
+        .try_userfaultfd = settings->engine != ENGINE_MPROTECT,
+        .stress = settings->stress,
+    };
+    space_init(&process.space, &config);
+    int result = settings->engine == ENGINE_USERFAULTFD ? space_choose_engine(&process.space) : 0;
+    if (result < 0)
+        os_refuse("MEMSTRETCH_ENGINE: userfaultfd is not allowed here (%s); it takes auto or mprotect",
+                  os_error_text(result));
+}
+
+static bool start_guard(void)
+{
+    struct task *task = task_create();
+    int result = task ? task_arm(task) : -ENOMEM;
+    if (result < 0) {
+        os_syscall(SYS_sigaltstack, &(stack_t){.ss_flags = SS_DISABLE}, NULL);
+        os_warn("%s runs unmanaged: Syscall User Dispatch (Linux 5.11) is not available: %s",
+                environment_program_name(), os_error_text(result));
+        environment_leave_job();
+        return false;
+    }
+    size_t size;
+    os_syscall(SYS_get_robust_list, 0, &task->robust_list, &size);
+    process.pid = task->tid;
+    task->in_process = true;
+    task_count_running(1);
+    signals_start(task);
+    return true;
+}
+
+__attribute__((constructor)) static void start(int count, char **arguments, char **environment)
+{
+    (void)count;
+    environment_start(arguments, environment);
+    stats_start(arguments);
+    if (heap_start(&process.space))
+        deep_bind_prepare();
+    start_space(&process.settings);
+    if (!start_guard())
+        return;
+    dl_iterate_phdr(add_bss, NULL);
+    if (process.settings.stress)
+        space_tighten(&process.space);
+}
