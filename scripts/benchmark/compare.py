@@ -8,7 +8,7 @@ from benchmark.programs import PROGRAMS
 from benchmark.project import BenchError, Site
 from benchmark.suites import Case
 
-# A managed run is stopped at so many times the plain time, plus a grace for short programs and for loading servers.
+# Added to the time that a managed run is allowed, for short programs and for loading a server.
 GRACE_SECONDS = 60
 
 

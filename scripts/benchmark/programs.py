@@ -17,7 +17,7 @@ class Program:
 
 
 def fill(kind: str, mib: int, passes: int = 2, threads: int = 1) -> Program:
-    return Program(f"{{fill}} {kind} {mib} {passes} {threads}", work=mib, needs_mib=mib)
+    return Program(f"{{fill}} {kind} {mib} {passes} {threads}", work=mib, needs_mib=mib, packages="build")
 
 
 def make(target: str, jobs: int, source: str) -> Program:

@@ -32,15 +32,23 @@ class Score:
         return self.judge(f"{name} {value:.2f}{unit} <= {most:.3g}{unit}", value <= most)
 
 
-def verdicts(result: Comparison, score: Score) -> list[str]:
-    case = result.case
+def defects_of(result: Comparison) -> list[str]:
+    """What makes the times meaningless."""
     found = []
     if not result.same_output:
-        found.append(score.fail("the output differs"))
+        found.append("the output differs")
     if result.managed_peak > result.limit_bytes:
-        found.append(score.fail(f"{(result.managed_peak - result.limit_bytes) / MIB:.2f} MiB over the limit"))
+        found.append(f"{(result.managed_peak - result.limit_bytes) / MIB:.2f} MiB over the limit")
     if not any(pair.managed.dumps for pair in result.weighed):
-        found.append(score.fail("no stats were written, so it may have run unmanaged"))
+        found.append("no stats were written, so it may have run unmanaged")
+    return found
+
+
+def verdicts(result: Comparison, score: Score) -> list[str]:
+    if defects_of(result):
+        return [score.fail(", and ".join(defects_of(result)))]
+    case = result.case
+    found = []
     if case.time:
         found.append(score.at_most("time", result.ratio, case.time))
     if case.peak:
@@ -76,8 +84,8 @@ def print_case(result: Comparison, score: Score) -> None:
 
 
 def print_summary(suite: Suite, results: Sequence[Comparison], score: Score) -> None:
-    """A target for a whole suite is judged only when all of its cases ran."""
-    complete = len(results) == len(suite.cases)
+    """A target for a whole suite is judged only when all of its cases ran rightly."""
+    complete = len(results) == len(suite.cases) and not any(map(defects_of, results))
     if len(results) > 1 and not suite.scaling:
         mean = statistics.geometric_mean(result.ratio for result in results)
         print(score.at_most("geometric mean", mean, suite.mean) if suite.mean and complete
