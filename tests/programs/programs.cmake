@@ -1,0 +1,23 @@
+# Programs under the real library. Each file in scenarios/ is a program of its own; each *_test.c runs them, or real
+# programs, and judges them from outside.
+add_library(scenario STATIC programs/scenario.c)
+file(GLOB scenario_sources CONFIGURE_DEPENDS programs/scenarios/*.c)
+foreach(source IN LISTS scenario_sources)
+  get_filename_component(name ${source} NAME_WE)
+  add_executable(scenario_${name} ${source})
+  set_target_properties(scenario_${name} PROPERTIES OUTPUT_NAME ${name} RUNTIME_OUTPUT_DIRECTORY
+                                                                        ${PROJECT_BINARY_DIR}/scenarios)
+  target_link_libraries(scenario_${name} PRIVATE scenario pthread m)
+endforeach()
+# Fixtures that need more than that.
+file(GLOB fixtures CONFIGURE_DEPENDS programs/fixtures/*.cmake)
+foreach(fixture IN LISTS fixtures)
+  include(${fixture})
+endforeach()
+
+file(GLOB program_sources CONFIGURE_DEPENDS programs/*_test.c)
+add_executable(program_tests ${program_sources} programs/run.c scratch.c)
+target_compile_definitions(program_tests PRIVATE BUILD_DIRECTORY="${PROJECT_BINARY_DIR}"
+                           SOURCE_DIRECTORY="${PROJECT_SOURCE_DIR}")
+target_link_libraries(program_tests PRIVATE PkgConfig::criterion)
+add_test(NAME programs COMMAND program_tests)

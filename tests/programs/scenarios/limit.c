@@ -1,0 +1,50 @@
+/* Ways of using several times the limit. */
+#include "tests/programs/scenario.h"
+
+#include <stdlib.h>
+#include <sys/mman.h>
+
+#define LARGE (96 * MEGABYTE)
+
+SCENARIO(one_mapping_touched_later)
+{
+    char *memory = map_pages(LARGE);
+    fill(memory, LARGE, 1);
+    CHECK(holds(memory, LARGE, 1));
+}
+
+SCENARIO(incompressible)
+{
+    char *memory = malloc(LARGE);
+    CHECK(memory);
+    fill_random(memory, LARGE, 2);
+    CHECK(holds_random(memory, LARGE, 2));
+    free(memory);
+}
+
+SCENARIO(small_blocks)
+{
+    enum {
+        COUNT = 100000
+    };
+    static char *blocks[COUNT];
+    for (size_t i = 0; i < COUNT; i++) {
+        CHECK((blocks[i] = malloc(1 + i % 1000)));
+        fill(blocks[i], 1 + i % 1000, i);
+    }
+    for (size_t i = 0; i < COUNT; i++) {
+        CHECK(holds(blocks[i], 1 + i % 1000, i));
+        free(blocks[i]);
+    }
+}
+
+SCENARIO(huge_pages_and_populate)
+{
+    char *memory = mmap(NULL, LARGE, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_POPULATE, -1, 0);
+    CHECK(memory != MAP_FAILED);
+    madvise(memory, LARGE, MADV_HUGEPAGE);
+    for (size_t at = 0; at < LARGE; at += 2 * MEGABYTE)
+        memory[at] = 1;
+    fill(memory, LARGE, 3);
+    CHECK(holds(memory, LARGE, 3));
+}
