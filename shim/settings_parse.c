@@ -244,7 +244,8 @@ int settings_parse(struct settings *settings, struct settings_request *request, 
     *request = (struct settings_request){
         .limit_share = WHOLE_SHARE,
         .tmpdir = look_up(environment, "TMPDIR"),
-        .descendant = look_up(environment, SETTINGS_PREFIX "_JOB") != NULL,
+        /* A launcher inside a job brings new settings, and asks for them to be checked. */
+        .descendant = look_up(environment, SETTINGS_PREFIX "_JOB") && !look_up(environment, SETTINGS_PREFIX "_CHECK"),
     };
     for (size_t i = 0; i < COUNT_OF(options); i++) {
         struct reading reading = {&options[i], look_up(environment, options[i].name), settings, request};
