@@ -8,3 +8,10 @@ void scratch_leave(void);
 const char *scratch_path(void);
 /* Writes a file, making the directories on the way. */
 void scratch_write(const char *path, const char *text);
+
+/* Criterion runs no .fini after a skip. */
+#define SCRATCH_SKIP(...)          \
+    do {                           \
+        scratch_leave();           \
+        cr_skip_test(__VA_ARGS__); \
+    } while (0)

@@ -32,7 +32,7 @@ Test(bad_settings, a_swap_directory_must_be_writable)
     /* Root writes anywhere, unless it gives that power up. */
     const char *drop = geteuid() == 0 ? "setpriv --bounding-set=-dac_override --inh-caps=-dac_override" : "";
     if (shell("mkdir -m 555 locked && %s test ! -w locked", drop)->status != 0)
-        cr_skip_test("root cannot drop CAP_DAC_OVERRIDE here");
+        SCRATCH_SKIP("root cannot drop CAP_DAC_OVERRIDE here");
     expect_message(shell("%s memstretch --swap-dir locked echo ran", drop), 125, "", "Permission denied");
 }
 

@@ -151,7 +151,7 @@ Test(launcher, says_when_a_program_is_setuid)
 {
     expect_output(shell("cp /bin/true own && chmod u+s own && memstretch ./own"), "");
     if (geteuid() != 0)
-        cr_skip_test("only root can give a file to another user");
+        SCRATCH_SKIP("only root can give a file to another user");
     expect_message(shell("cp /bin/true a && chown 65534 a && chmod u+s a && memstretch ./a"), 0, "", "setuid");
     expect_message(shell("cp /bin/true b && chgrp 65534 b && chmod g+s b && memstretch ./b"), 0, "", "setgid");
 }

@@ -43,7 +43,7 @@ static void need_tmpfs(const char *path, bool wanted)
 {
     struct statfs system;
     if (statfs(path, &system) != 0 || (system.f_type == TMPFS_MAGIC) != wanted || access(path, W_OK) != 0)
-        cr_skip_test("%s is no writable %s here", path, wanted ? "tmpfs" : "disk");
+        SCRATCH_SKIP("%s is no writable %s here", path, wanted ? "tmpfs" : "disk");
 }
 
 Test(settings, available_is_the_cgroups_limit_less_a_margin_or_what_the_machine_has)
