@@ -1,0 +1,9 @@
+/* A page appears whole, and is frozen before it is read. */
+#include "tests/programs/inside_limit.h"
+
+PROGRAM_SUITE(page_races);
+
+SAME_INSIDE_LIMIT(page_races, a_page_appears_whole)
+SAME_INSIDE_LIMIT(page_races, no_write_is_lost)
+SAME_INSIDE_LIMIT(page_races, no_write_to_a_file_page_is_lost)
+SAME_INSIDE_LIMIT(page_races, the_first_thread_has_left)
