@@ -13,6 +13,15 @@ static long advise_kernel(struct span span, long advice)
     return span_is_empty(span) ? 0 : os_syscall(SYS_madvise, span.start, span_bytes(span), advice);
 }
 
+/* For advice that splits a mapping, at the cost of some of ours if the kernel has no more. */
+static long advise_with_mappings(struct space *space, struct span span, long advice)
+{
+    long result = advise_kernel(span, advice);
+    while ((result == -EAGAIN || result == -ENOMEM) && room_free_mappings(space))
+        result = advise_kernel(span, advice);
+    return result;
+}
+
 static long discard_unpinned(struct space *space, const struct region *piece)
 {
     if (span_is_empty(piece->span))
@@ -61,7 +70,7 @@ static long discard(struct space *space, const struct region *piece)
 
 static long advise_inheritance(struct space *space, struct region piece, long advice)
 {
-    long result = region_map_reserve(&space->regions) < 0 ? -ENOMEM : advise_kernel(piece.span, advice);
+    long result = region_map_reserve(&space->regions) < 0 ? -ENOMEM : advise_with_mappings(space, piece.span, advice);
     if (result < 0)
         return result;
     uint8_t flag = advice == MADV_DONTFORK || advice == MADV_DOFORK ? REGION_DONT_FORK : REGION_WIPE_ON_FORK;
@@ -84,7 +93,7 @@ static long advise_piece(struct space *space, const struct region *piece, long a
     case MADV_DOFORK:
     case MADV_WIPEONFORK:
     case MADV_KEEPONFORK:
-        file_pages_lift_overlays(space, piece);
+        file_pages_uncache(space, piece);
         return advise_inheritance(space, *piece, advice);
     case MADV_POPULATE_READ:
     case MADV_POPULATE_WRITE:
@@ -99,7 +108,7 @@ static long advise_piece(struct space *space, const struct region *piece, long a
         break;
     default:
         if (advice <= MADV_PAGEOUT) /* hints, which change no byte */
-            return advise_kernel(piece->span, advice);
+            return advise_with_mappings(space, piece->span, advice);
     }
     /* Guard regions, and whatever comes after them: only the kernel knows what they do. */
     return watch_unmanage(space, piece->span) < 0 ? -ENOMEM : advise_kernel(piece->span, advice);
@@ -162,14 +171,32 @@ static void set_flags(struct space *space, struct region *piece, unsigned flags)
     region_map_set(&space->regions, piece);
 }
 
+/* Many programs try to lock all their memory and go on if they may not, which must not bring it all back. */
+static bool lock_must_fail(struct space *space, struct span span, long number, const long arguments[6])
+{
+    if (number == SYS_mlockall ? (int)arguments[0] & ~(MCL_CURRENT | MCL_FUTURE | MCL_ONFAULT)
+                               : number == SYS_mlock2 && ((int)arguments[2] & ~MLOCK_ONFAULT))
+        return true;
+    size_t size = 0;
+    FOR_EACH_PIECE (piece, space, span)
+        size += is_watched(space, &piece) ? span_bytes(piece.span) : 0;
+    /* An inaccessible mapping takes no memory, but is judged by the same limit and capability. */
+    long probe = os_syscall(SYS_mmap, 0, size, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_LOCKED, -1);
+    if (!os_failed(probe))
+        os_syscall(SYS_munmap, probe, size);
+    return probe == -EAGAIN || probe == -EPERM;
+}
+
 static long lock(struct space *space, struct span span, long number, const long arguments[6])
 {
+    if (lock_must_fail(space, span, number, arguments))
+        return pass_to_kernel(number, arguments);
     long result = 0;
     FOR_EACH_PIECE (piece, space, span) {
         if (result == 0 && !(piece.flags & REGION_LOCKED) && (result = watch_release(space, &piece)) == 0)
             set_flags(space, &piece, piece.flags | REGION_LOCKED | REGION_LOCKING);
     }
-    if (result == 0)
+    for (bool trying = result == 0; trying; trying = result == -ENOMEM && room_free_mappings(space))
         result = pass_to_kernel(number, arguments);
     /* The kernel also reports ENOMEM after locking a part, when it meets a hole or a page that it cannot fill. Pages
      * that are taken for unlocked and are not could never be released. */

@@ -12,7 +12,8 @@
 void engine_open_memory(struct engine_context *context)
 {
     os_fd_close(&context->memory);
-    os_fd_open(&context->memory, AT_FDCWD, "/proc/self/mem", O_RDWR, 0);
+    /* /proc/self shows no memory once the first thread has exited. This descriptor outlives its thread. */
+    os_fd_open(&context->memory, AT_FDCWD, "/proc/thread-self/mem", O_RDWR, 0);
 }
 
 int engine_populate(struct span span, bool for_writing)

@@ -42,21 +42,38 @@ static int fill_in_place(struct engine_context *context, struct span span, int p
     return prot == (PROT_READ | PROT_WRITE) ? 0 : protect(context, span, prot);
 }
 
-/* The last resort, as the mapping that it leaves never merges with its neighbours again. */
-static int fill_aside(struct engine_context *context, struct span span, int prot, const void *bytes)
+static long move(uintptr_t from, uintptr_t to, size_t size, int flags)
 {
-    size_t size = span_bytes(span);
-    char *aside = os_map(size);
+    long result = os_syscall(SYS_mremap, from, size, size, MREMAP_MAYMOVE | MREMAP_FIXED | flags, to);
+    return os_failed(result) ? result : 0;
+}
+
+/* The last resort: borrows the page's own mapping, so that its file and the program's advice come back with it. A page
+ * at a time, as a span may be several mappings. Before Linux 5.13 a file's page returns as anonymous memory. */
+static int fill_page_aside(struct engine_context *context, uintptr_t address, const void *bytes)
+{
+    uintptr_t aside = (uintptr_t)os_map(PAGE_BYTES);
     if (!aside)
         return -ENOMEM;
-    memcpy(aside, bytes, size);
-    long result = protect(context, span_of_pages((uintptr_t)aside, size), prot);
+    long result = move(address, aside, PAGE_BYTES, MREMAP_DONTUNMAP);
+    if (result == 0 || result == -EINVAL)
+        result = fill_in_place(context, span_of_pages(aside, 1), PROT_NONE, bytes);
     if (result == 0)
-        result = os_syscall(SYS_mremap, aside, size, size, MREMAP_MAYMOVE | MREMAP_FIXED, span.start);
-    if (!os_failed(result))
-        return 0;
-    os_unmap(aside, size);
+        result = move(aside, address, PAGE_BYTES, 0);
+    if (result < 0)
+        os_unmap((void *)aside, PAGE_BYTES);
     return (int)result;
+}
+
+/* The pages stay closed until all are filled. */
+static int fill_aside(struct engine_context *context, struct span span, int prot, const char *bytes)
+{
+    for (size_t done = 0; done < span_bytes(span); done += PAGE_BYTES) {
+        int result = fill_page_aside(context, span.start + done, bytes + done);
+        if (result < 0)
+            return result;
+    }
+    return protect(context, span, prot);
 }
 
 static bool write_forced(struct engine_context *context, uintptr_t address, const void *bytes, size_t size)

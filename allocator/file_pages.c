@@ -16,21 +16,69 @@
 /* The page cache holds folios of up to this size, and drops only whole ones. */
 #define LARGEST_FOLIO (2 * MIB)
 
+static const struct span everything = {0, PAGE_TABLE_END};
+
 static struct mapped_file *file_of(const struct space *space, const struct region *region)
 {
     return region->file ? (struct mapped_file *)&space->files.files[region->file - 1] : NULL;
+}
+
+static bool is_same_file(const struct stat *a, const struct stat *b)
+{
+    return a->st_dev == b->st_dev && a->st_ino == b->st_ino;
+}
+
+static bool *shared_mark(struct space *space, const struct stat *status)
+{
+    return &space->files.shared[(status->st_ino + status->st_dev) % COUNT_OF(space->files.shared)];
+}
+
+static void drop_copy(struct space *space, struct page *page)
+{
+    store_drop(space->store, page->key);
+    page->key = 0;
+}
+
+void file_pages_uncache(struct space *space, const struct region *piece)
+{
+    if (!piece->file || !is_watched(space, piece))
+        return;
+    file_pages_lift_overlays(space, piece);
+    FOR_EACH_PAGE (page, address, &space->table, piece->span)
+        if (page->key && !(page->flags & PAGE_MODIFIED))
+            drop_copy(space, page);
+}
+
+/* Forgets the cached pages of a file that is no longer what they were read from. */
+static void invalidate(struct space *space, struct mapped_file *file)
+{
+    FOR_EACH_PIECE (piece, space, everything)
+        if (file_of(space, &piece) == file)
+            file_pages_uncache(space, &piece);
+    file->cached = false;
+}
+
+static void note_shared(struct space *space, const struct stat *status)
+{
+    *shared_mark(space, status) = true;
+    for (struct mapped_file *file = space->files.files; file < space->files.files + MOST_FILES; file++)
+        if (file->cached && is_same_file(&file->seen, status))
+            invalidate(space, file);
 }
 
 bool file_pages_describe(struct space *space, const long arguments[6], struct region *region)
 {
     struct stat status;
     struct statfs system;
-    /* MAP_DENYWRITE marks the dynamic loader's mappings. */
-    if ((size_t)arguments[1] < LEAST_MAPPING || (arguments[2] & PROT_EXEC) || (arguments[3] & MAP_DENYWRITE) ||
-        os_syscall(SYS_fstat, arguments[4], &status) < 0 || os_syscall(SYS_fstatfs, arguments[4], &system) < 0 ||
-        !S_ISREG(status.st_mode) || system.f_type == HUGETLBFS_MAGIC)
-        return false;
     bool shared = (arguments[3] & MAP_TYPE) != MAP_PRIVATE;
+    /* MAP_DENYWRITE marks the dynamic loader's mappings. */
+    bool wanted = (size_t)arguments[1] >= LEAST_MAPPING && !(arguments[2] & PROT_EXEC) && !(arguments[3] & MAP_DENYWRITE);
+    if ((!wanted && !shared) || os_syscall(SYS_fstat, arguments[4], &status) < 0 || !S_ISREG(status.st_mode))
+        return false;
+    if (shared && (os_syscall(SYS_fcntl, arguments[4], F_GETFL) & O_ACCMODE) == O_RDWR)
+        note_shared(space, &status);
+    if (!wanted || os_syscall(SYS_fstatfs, arguments[4], &system) < 0 || system.f_type == HUGETLBFS_MAGIC)
+        return false;
     if (!space->config.file_pages || (shared && (system.f_type == TMPFS_MAGIC || system.f_type == RAMFS_MAGIC)))
         region->kind = REGION_SHARED_MEMORY;
     else
@@ -47,12 +95,12 @@ static struct mapped_file *find_or_open(struct space *space, int descriptor)
     for (struct mapped_file *file = space->files.files; file < space->files.files + MOST_FILES; file++) {
         if (!os_fd_is_open(&file->fd))
             unused = unused ? unused : file;
-        else if (file->seen.st_dev == status.st_dev && file->seen.st_ino == status.st_ino)
+        else if (is_same_file(&file->seen, &status))
             return file;
     }
     /* Opened anew: a duplicate would keep the program's flock alive. */
-    char path[32];
-    os_format(path, sizeof path, "/proc/self/fd/%d", descriptor);
+    char path[48];
+    os_format(path, sizeof path, "/proc/thread-self/fd/%d", descriptor);
     struct flock lock = {.l_type = F_WRLCK};
     /* Moving our descriptor up closes one, and closing any drops the process's record locks on the file. */
     if (!unused || space->guests || os_syscall(SYS_fcntl, descriptor, F_OFD_GETLK, &lock) < 0 || lock.l_type != F_UNLCK)
@@ -61,36 +109,13 @@ static struct mapped_file *find_or_open(struct space *space, int descriptor)
     return os_fd_open(&unused->fd, AT_FDCWD, path, O_RDONLY | O_NONBLOCK, 0) == 0 ? unused : NULL;
 }
 
-/* Forgets the cached pages of a file that is no longer what they were read from. */
-static void invalidate(struct space *space, struct mapped_file *file)
-{
-    FOR_EACH_PIECE (piece, space, ((struct span){0, PAGE_TABLE_END})) {
-        if (file_of(space, &piece) != file || !is_watched(space, &piece))
-            continue;
-        file_pages_lift_overlays(space, &piece);
-        FOR_EACH_PAGE (page, address, &space->table, piece.span) {
-            if (page->key && !(page->flags & PAGE_MODIFIED)) {
-                store_drop(space->store, page->key);
-                page->key = 0;
-            }
-        }
-    }
-    file->cached = false;
-}
-
 void file_pages_attach(struct space *space, const long arguments[6], struct region *region)
 {
     if (region->kind == REGION_SHARED_MEMORY)
         return;
     region->file_origin = region->span.start - (uintptr_t)arguments[5];
     struct mapped_file *file = find_or_open(space, (int)arguments[4]);
-    if (!file)
-        return;
-    region->file = (uint8_t)(file - space->files.files + 1);
-    if (region->kind == REGION_SHARED_FILE) {
-        file->shared_mapping = true;
-        invalidate(space, file);
-    }
+    region->file = file ? (uint8_t)(file - space->files.files + 1) : 0;
 }
 
 void file_pages_close_unused(struct space *space)
@@ -104,6 +129,7 @@ void file_pages_close_unused(struct space *space)
         if (used[i + 1] || !os_fd_is_open(&file->fd) || space->guests)
             continue;
         file->cached = false;
+        file->written = false;
         if (os_syscall(SYS_fcntl, file->fd.number, F_OFD_GETLK, &lock) < 0 || lock.l_type == F_UNLCK)
             os_fd_close(&file->fd);
     }
@@ -137,7 +163,7 @@ int file_pages_adopt(struct space *space, const struct region *piece)
 {
     static const uint64_t present = 1ULL << 63, swapped = 1ULL << 62, of_file = 1ULL << 61;
     static uint64_t entries[512];
-    long map = os_syscall(SYS_openat, AT_FDCWD, "/proc/self/pagemap", O_RDONLY | O_CLOEXEC);
+    long map = os_syscall(SYS_openat, AT_FDCWD, "/proc/thread-self/pagemap", O_RDONLY | O_CLOEXEC);
     if (map < 0)
         return (int)map;
     /* Everything but the pinned pages is closed first, so that no write comes after the look. */
@@ -161,14 +187,38 @@ int file_pages_adopt(struct space *space, const struct region *piece)
 
 static bool has_changed(const struct mapped_file *file, struct stat *now)
 {
-    return os_syscall(SYS_fstat, file->fd.number, now) < 0 || now->st_size != file->seen.st_size ||
-           now->st_ctim.tv_sec != file->seen.st_ctim.tv_sec || now->st_ctim.tv_nsec != file->seen.st_ctim.tv_nsec;
+    if (!file->cached && !file->written)
+        return false;
+    *now = (struct stat){.st_size = file->size};
+    os_syscall(SYS_fstat, file->fd.number, now);
+    if (file->written && now->st_size != file->size)
+        return true;
+    return file->cached && (now->st_size != file->seen.st_size || now->st_ctim.tv_sec != file->seen.st_ctim.tv_sec ||
+                            now->st_ctim.tv_nsec != file->seen.st_ctim.tv_nsec);
+}
+
+/* The kernel drops even written pages past a new end, so they must not come back if the file grows again. */
+static void cut_off(struct space *space, struct mapped_file *file, off_t size)
+{
+    FOR_EACH_PIECE (piece, space, (size < file->size ? everything : (struct span){0})) {
+        size_t offset = piece.span.start - piece.file_origin;
+        if (file_of(space, &piece) != file)
+            continue;
+        piece.span.start += size_min(size_less(page_ceil((size_t)size), offset), span_bytes(piece.span));
+        FOR_EACH_PAGE (page, address, &space->table, piece.span) {
+            if (page->key && (page->flags & PAGE_MODIFIED)) {
+                drop_copy(space, page);
+                page->flags &= ~PAGE_MODIFIED;
+            }
+        }
+    }
+    file->size = size;
 }
 
 bool file_pages_cacheable(struct space *space, const struct region *region)
 {
     struct mapped_file *file = file_of(space, region);
-    if (!file || file->shared_mapping || (region->flags & REGION_DONT_FORK))
+    if (!file || region->kind == REGION_SHARED_FILE || *shared_mark(space, &file->seen) || (region->flags & REGION_DONT_FORK))
         return false;
     struct timespec now;
     if (file->cached || os_syscall(SYS_fstat, file->fd.number, &file->seen) < 0 ||
@@ -188,25 +238,42 @@ void space_check_files(struct space *space)
     bool changed = false, cached = false;
     os_lock(&space->lock);
     for (const struct mapped_file *file = space->files.files; file < space->files.files + MOST_FILES; file++) {
-        cached |= file->cached;
-        changed |= file->cached && has_changed(file, &now);
+        cached |= file->cached || file->written;
+        changed |= has_changed(file, &now);
     }
     space->files.cached = cached;
     os_unlock(&space->lock);
     if (!changed)
         return;
     space_enter_alone(space);
-    for (struct mapped_file *file = space->files.files; file < space->files.files + MOST_FILES; file++)
-        if (file->cached && has_changed(file, &now))
+    for (struct mapped_file *file = space->files.files; file < space->files.files + MOST_FILES; file++) {
+        if (has_changed(file, &now)) {
             invalidate(space, file);
+            cut_off(space, file, now.st_size);
+        }
+    }
     space_leave_alone(space);
 }
 
-void file_pages_drop_cache(const struct space *space, const struct region *region, struct span span)
+static void note_written(struct space *space, struct mapped_file *file)
 {
-    const struct mapped_file *file = file_of(space, region);
+    struct stat now;
+    os_lock(&space->lock);
+    if (!file->written && os_syscall(SYS_fstat, file->fd.number, &now) == 0) {
+        file->size = now.st_size;
+        file->written = true;
+        space->files.cached = true;
+    }
+    os_unlock(&space->lock);
+}
+
+void file_pages_drop_cache(struct space *space, const struct region *region, struct span span)
+{
+    struct mapped_file *file = file_of(space, region);
     if (!file)
         return;
+    if (!file->written && region->kind == REGION_PRIVATE_FILE && (region->prot & PROT_WRITE))
+        note_written(space, file);
     /* Reaching back takes in a folio that this run has finished; the kernel skips what is still mapped. */
     size_t end = span.end - region->file_origin, start = span.start - region->file_origin;
     if (start / LARGEST_FOLIO != end / LARGEST_FOLIO)
@@ -261,8 +328,7 @@ bool file_pages_forget_cut_off(struct space *space, struct span span)
         if (page->state != PAGE_EVICTED || !page->key ||
             engine_read(&space->context, span_of_pages(address, 1), scratch) == 0)
             continue;
-        store_drop(space->store, page->key);
-        page->key = 0;
+        drop_copy(space, page);
         page->flags = PAGE_OF_FILE;
         found = true;
     }

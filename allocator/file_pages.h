@@ -19,14 +19,17 @@
 struct mapped_file {
     struct os_fd fd;
     struct stat seen;
-    bool cached;         /* may have pages in the cache, or overlaid */
-    bool shared_mapping; /* may change with no trace in `seen` */
+    bool cached;         /* may have clean pages in the cache, or overlaid */
+    atomic_bool written; /* may have written pages in the store */
+    off_t size;          /* when those were last checked against it */
 };
 
 struct file_table {
     struct mapped_file files[MOST_FILES]; /* a region's `file` is an index plus one */
-    atomic_bool cached;                   /* any of them */
+    atomic_bool cached;                   /* any of them is cached or written */
     size_t overlaid_pages;
+    /* By a hash of the inode: has had a writable shared mapping, and so may change with no trace in `seen`. */
+    bool shared[1024];
 };
 
 struct space;
@@ -41,10 +44,12 @@ int file_pages_adopt(struct space *space, const struct region *piece);
 
 bool file_pages_cacheable(struct space *space, const struct region *region);
 /* These two run without the lock. */
-void file_pages_drop_cache(const struct space *space, const struct region *region, struct span span);
+void file_pages_drop_cache(struct space *space, const struct region *region, struct span span);
 int file_pages_overlay(struct space *space, struct span span, int prot, const void *bytes);
 /* Puts the file's mapping back under the run of overlaid pages, of one state, that starts at the address. */
 void file_pages_lift_overlay(struct space *space, const struct region *region, uintptr_t address);
 void file_pages_lift_overlays(struct space *space, const struct region *piece);
+/* Drops the copies of clean pages, so that none is overlaid again. */
+void file_pages_uncache(struct space *space, const struct region *piece);
 /* Drops the copies of written pages that lie past the file's end, as the kernel does. False if there were none. */
 bool file_pages_forget_cut_off(struct space *space, struct span span);

@@ -12,10 +12,9 @@ static struct {
     const uint32_t *hashes;
     ElfW(Sym) * symbols;
     const char *names;
-    int prot; /* of the symbols */
+    struct span segment; /* that holds the symbols */
+    int prot;
 } libc;
-
-static atomic_bool pending;
 
 static const ElfW(Phdr) * segment_at(const struct dl_phdr_info *object, uintptr_t address)
 {
@@ -50,15 +49,11 @@ static int find_libc(struct dl_phdr_info *object, size_t size, void *unused)
         if (segment->p_type == PT_DYNAMIC)
             read_dynamic_section((const ElfW(Dyn) *)(libc.base + segment->p_vaddr));
     const ElfW(Phdr) *segment = segment_at(object, (uintptr_t)libc.symbols);
-    if (segment)
+    if (segment && libc.hashes && libc.names) {
+        libc.segment = span_of_pages(libc.base + segment->p_vaddr, segment->p_memsz);
         libc.prot = PROT_READ | (segment->p_flags & PF_X ? PROT_EXEC : 0) | (segment->p_flags & PF_W ? PROT_WRITE : 0);
-    pending = segment && libc.hashes && libc.names;
+    }
     return 1;
-}
-
-void deep_bind_prepare(void)
-{
-    dl_iterate_phdr(find_libc, NULL);
 }
 
 /* Walks the name's chain in the GNU hash table. */
@@ -69,21 +64,22 @@ static void redirect(const char *name, const void *address)
         hash = hash * 33 + (unsigned char)*at;
     const uint32_t *buckets = libc.hashes + 4 + libc.hashes[2] * (sizeof(ElfW(Addr)) / sizeof(uint32_t));
     const uint32_t *chain = buckets + bucket_count - first_hashed;
-    for (uint32_t index = buckets[hash % bucket_count]; index; index = chain[index] & 1 ? 0 : index + 1) {
-        ElfW(Addr) *value = &libc.symbols[index].st_value;
-        uintptr_t page = page_floor((uintptr_t)value);
-        if (strcmp(libc.names + libc.symbols[index].st_name, name) != 0 ||
-            os_syscall(SYS_mprotect, page, PAGE_BYTES, libc.prot | PROT_WRITE) < 0)
-            continue;
-        *value = (uintptr_t)address - libc.base;
-        os_syscall(SYS_mprotect, page, PAGE_BYTES, libc.prot);
-    }
+    for (uint32_t index = buckets[hash % bucket_count]; index; index = chain[index] & 1 ? 0 : index + 1)
+        if (strcmp(libc.names + libc.symbols[index].st_name, name) == 0)
+            libc.symbols[index].st_value = (uintptr_t)address - libc.base;
 }
 
-void deep_bind_redirect(void)
+static bool protect_symbols(int prot)
 {
-    if (!atomic_exchange(&pending, false))
+    return os_syscall(SYS_mprotect, libc.segment.start, span_bytes(libc.segment), prot) == 0;
+}
+
+void deep_bind_prepare(void)
+{
+    dl_iterate_phdr(find_libc, NULL);
+    if (span_is_empty(libc.segment) || !protect_symbols(libc.prot | PROT_WRITE))
         return;
     for (const struct heap_function *function = heap_functions; function->name; function++)
         redirect(function->name, function->address);
+    protect_symbols(libc.prot);
 }

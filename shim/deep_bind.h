@@ -1,8 +1,6 @@
-/* A library loaded with RTLD_DEEPBIND looks in libc before it looks here, and would mix glibc's heap with ours. So
- * before any library is loaded late, libc's own symbols for the malloc family are pointed at ours. */
+/* A library opened with RTLD_DEEPBIND, and dlsym on a library's handle, find libc's malloc family before ours. Their
+ * blocks would be freed by the wrong heap, so libc's symbols are made to name our functions. */
 #pragma once
 
-/* Finds libc's symbols, at start-up. */
+/* At start-up, before the guard. */
 void deep_bind_prepare(void);
-/* Changes them, the first time. Runs in a signal handler. */
-void deep_bind_redirect(void);

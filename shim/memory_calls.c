@@ -1,16 +1,7 @@
 /* The system calls on mappings, most of which the space makes itself. */
-#include "shim/deep_bind.h"
 #include "shim/guard.h"
 
 #include <sys/mman.h>
-
-long call_mmap(struct task *task, struct call *call)
-{
-    (void)task;
-    if (call->arguments[3] & MAP_DENYWRITE) /* the dynamic loader is at work */
-        deep_bind_redirect();
-    return space_mmap(&process.space, call->arguments);
-}
 
 #define SPACE_CALL(name)                                      \
     long call_##name(struct task *task, struct call *call)    \
@@ -19,6 +10,7 @@ long call_mmap(struct task *task, struct call *call)
         return space_##name(&process.space, call->arguments); \
     }
 
+SPACE_CALL(mmap)
 SPACE_CALL(munmap)
 SPACE_CALL(mremap)
 SPACE_CALL(brk)

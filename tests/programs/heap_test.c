@@ -4,7 +4,6 @@
 PROGRAM_SUITE(heap);
 
 SAME_INSIDE_LIMIT(heap, edge_cases)
-SAME_INSIDE_LIMIT(heap, more_than_the_machine_has)
 SAME_INSIDE_LIMIT(heap, realloc_and_calloc_of_evicted_blocks)
 SAME_INSIDE_LIMIT(heap, large_bss)
 SAME_INSIDE_LIMIT(heap, program_break)

@@ -7,7 +7,7 @@
 PROGRAM_SUITE(mapped_files);
 
 /* So that clean pages are in the cache, or back from it, when the scenario acts. */
-#define ALWAYS TIGHT " MEMSTRETCH_CLEAN_PAGES=always MEMSTRETCH_POLICY=static:6M"
+#define ALWAYS TIGHT " MEMSTRETCH_CLEAN_PAGES=always"
 #define CACHED(name)                                                               \
     Test(mapped_files, name)                                                       \
     {                                                                              \

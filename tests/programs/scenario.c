@@ -10,7 +10,7 @@
 
 /* Twice the limit that the tests give. */
 #define BALLAST_BYTES (32 * MEGABYTE)
-#define MOST_ROUNDS 40
+#define MOST_ROUNDS 12
 
 static struct {
     const char *name;
@@ -108,23 +108,39 @@ size_t resident_pages(const void *memory, size_t size)
     return resident;
 }
 
+/* Between inaccessible pages, or a fault at its edge would bring in its neighbours. */
+static char *map_ballast(size_t size)
+{
+    char *area = mmap(NULL, size + 2 * PAGE, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    CHECK(area != MAP_FAILED && mprotect(area + PAGE, size, PROT_READ | PROT_WRITE) == 0);
+    return area + PAGE;
+}
+
+static void unmap_ballast(char *ballast, size_t size)
+{
+    munmap(ballast - PAGE, size + 2 * PAGE);
+}
+
 void evict(const void *memory, size_t size)
 {
     for (int round = 0; is_managed() && resident_pages(memory, size); round++) {
         CHECK(round < MOST_ROUNDS);
-        char *ballast = map_pages(BALLAST_BYTES);
-        for (size_t at = 0; at < BALLAST_BYTES; at += PAGE)
-            ballast[at] = 1;
-        munmap(ballast, BALLAST_BYTES);
+        volatile char *ballast = map_ballast(BALLAST_BYTES);
+        /* The second pass comes in as a sweep, and so displaces what earlier sweeps have left. */
+        for (size_t at = 0; at < 2 * BALLAST_BYTES && (at % MEGABYTE || resident_pages(memory, size)); at += PAGE)
+            ballast[at % BALLAST_BYTES] = 1;
+        unmap_ballast((char *)ballast, BALLAST_BYTES);
     }
 }
 
 void press(void)
 {
-    char *ballast = map_pages(2 * BALLAST_BYTES);
+    if (!is_managed())
+        return;
+    char *ballast = map_ballast(2 * BALLAST_BYTES);
     fill_random(ballast, BALLAST_BYTES / 2, 0);
     fill(ballast + BALLAST_BYTES / 2, 3 * BALLAST_BYTES / 2, 0);
-    munmap(ballast, 2 * BALLAST_BYTES);
+    unmap_ballast(ballast, 2 * BALLAST_BYTES);
 }
 
 int main(int count, char **arguments)

@@ -40,5 +40,5 @@ size_t resident_pages(const void *memory, size_t size);
 /* Fills the limit with other pages until none of the range has a frame, and fails if that does not happen. Does nothing
  * in a plain run. */
 void evict(const void *memory, size_t size);
-/* Fills the cache with other pages, so what was evicted before goes on to swap. */
+/* Fills the cache with other pages, so what was evicted before goes on to swap. Does nothing in a plain run. */
 void press(void);

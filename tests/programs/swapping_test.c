@@ -181,6 +181,12 @@ Test(swapping, no_memory_for_the_library)
     }
 }
 
+Test(swapping, no_writes_to_protected_pages)
+{
+    for (const char *const *engine = engines(); *engine; engine++)
+        expect_right("forced-writes 0", "MEMSTRETCH_LIMIT=24M $SCENARIOS/torture run 3:400", *engine);
+}
+
 Test(swapping, mprotect_fails_at_times)
 {
     expect_right("some-mprotects 40", MIXED, "MEMSTRETCH_ENGINE=mprotect");

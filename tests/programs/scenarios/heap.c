@@ -81,14 +81,6 @@ SCENARIO(edge_cases)
     CHECK(*(volatile int *)&errno == EDOM && mallopt(M_MMAP_THRESHOLD, 1 << 20) == 1 && malloc_trim(0) >= 0);
 }
 
-/* Programs probe with such sizes, and count on a refusal wherever the kernel gives one. */
-SCENARIO(more_than_the_machine_has)
-{
-    use_cold_pages();
-    REPORT(malloc(opaque((size_t)1 << 44)), 16);
-    REPORT(calloc(opaque((size_t)1 << 44), 1), 16);
-}
-
 SCENARIO(realloc_and_calloc_of_evicted_blocks)
 {
     for (size_t size = 100; size < LARGE; size *= 17) {

@@ -71,6 +71,15 @@ SCENARIO(mremap_onto_evicted_pages)
     CHECK(stamped(AT(150), 30, 50) && is_zero(AT(180), 20 * PAGE) && stamped(AT(200), PAGES - 200, 200));
 }
 
+/* Untouched pages merge with whatever they land beside. */
+SCENARIO(mremap_beside_evicted_pages)
+{
+    char *memory = patchy_pages(), *area = mmap(NULL, 12 * PAGE, PROT_NONE, ANONYMOUS, -1, 0);
+    CHECK(area != MAP_FAILED && mprotect(area + PAGE, 10 * PAGE, READ_WRITE) == 0);
+    CHECK(mremap(area + PAGE, 10 * PAGE, 10 * PAGE, MREMAP_MAYMOVE | MREMAP_FIXED, AT(100)) == AT(100));
+    CHECK(stamped(memory, 100, 0) && is_zero(AT(100), 10 * PAGE) && stamped(AT(110), PAGES - 110, 110));
+}
+
 SCENARIO(mremap_leaves_the_source_mapped)
 {
     char *memory = patchy_pages();
