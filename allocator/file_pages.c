@@ -72,7 +72,8 @@ bool file_pages_describe(struct space *space, const long arguments[6], struct re
     struct statfs system;
     bool shared = (arguments[3] & MAP_TYPE) != MAP_PRIVATE;
     /* MAP_DENYWRITE marks the dynamic loader's mappings. */
-    bool wanted = (size_t)arguments[1] >= LEAST_MAPPING && !(arguments[2] & PROT_EXEC) && !(arguments[3] & MAP_DENYWRITE);
+    bool wanted =
+        (size_t)arguments[1] >= LEAST_MAPPING && !(arguments[2] & PROT_EXEC) && !(arguments[3] & MAP_DENYWRITE);
     if ((!wanted && !shared) || os_syscall(SYS_fstat, arguments[4], &status) < 0 || !S_ISREG(status.st_mode))
         return false;
     if (shared && (os_syscall(SYS_fcntl, arguments[4], F_GETFL) & O_ACCMODE) == O_RDWR)
@@ -218,7 +219,8 @@ static void cut_off(struct space *space, struct mapped_file *file, off_t size)
 bool file_pages_cacheable(struct space *space, const struct region *region)
 {
     struct mapped_file *file = file_of(space, region);
-    if (!file || region->kind == REGION_SHARED_FILE || *shared_mark(space, &file->seen) || (region->flags & REGION_DONT_FORK))
+    if (!file || region->kind == REGION_SHARED_FILE || *shared_mark(space, &file->seen) ||
+        (region->flags & REGION_DONT_FORK))
         return false;
     struct timespec now;
     if (file->cached || os_syscall(SYS_fstat, file->fd.number, &file->seen) < 0 ||

@@ -108,7 +108,8 @@ static void record(struct space *space, const struct remap *remap, uintptr_t sta
 static long grow_in_place(const struct remap *remap)
 {
     struct span kept = remap->region.span, last = {kept.end - PAGE_BYTES, kept.end};
-    long result = remap_in_kernel(last, PAGE_BYTES + remap->new_size - span_bytes(kept), remap->flags & ~MREMAP_MAYMOVE, 0);
+    long result =
+        remap_in_kernel(last, PAGE_BYTES + remap->new_size - span_bytes(kept), remap->flags & ~MREMAP_MAYMOVE, 0);
     return os_failed(result) ? result : (long)kept.start;
 }
 
@@ -163,7 +164,8 @@ static long move_regions(struct space *space, const struct remap *whole)
         return -EFAULT;
     FOR_EACH_PIECE (piece, space, whole->old) {
         uintptr_t target = whole->target + (piece.span.start - whole->old.start);
-        long result = remap_region(space, &(struct remap){piece, piece.span, span_bytes(piece.span), whole->flags, target});
+        long result =
+            remap_region(space, &(struct remap){piece, piece.span, span_bytes(piece.span), whole->flags, target});
         if (os_failed(result))
             return result;
     }

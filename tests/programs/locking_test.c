@@ -19,7 +19,8 @@ static void expect_all_locked(const char *command)
         cr_skip_test("RLIMIT_MEMLOCK is too low to lock a whole process");
     for (const char *const *engine = engines(); *engine; engine++) {
         struct run run = run_on_engine(command, TIGHT, *engine);
-        cr_expect(run.status == 0 && run_warnings(&run) <= 1 && run_counter(&run, "faults"), "%s: %s", *engine, run.err);
+        cr_expect(run.status == 0 && run_warnings(&run) <= 1 && run_counter(&run, "faults"), "%s: %s", *engine,
+                  run.err);
     }
 }
 

@@ -86,8 +86,8 @@ Test(swapping, no_free_descriptor)
 Test(swapping, no_free_descriptor_in_a_child)
 {
     for (const char *const *engine = engines(); *engine; engine++) {
-        struct run run = run_on_engine("env -u MEMSTRETCH_STATS $SCENARIOS/swapping no_free_descriptor_in_a_child",
-                                       TIGHT, *engine);
+        struct run run =
+            run_on_engine("env -u MEMSTRETCH_STATS $SCENARIOS/swapping no_free_descriptor_in_a_child", TIGHT, *engine);
         cr_expect(run.status == 0 && strcmp(run.out, "right\n") == 0, "%s: %d: %s", *engine, run.status, run.err);
     }
 }
@@ -114,8 +114,9 @@ Test(swapping, sigkill_leaves_no_file)
 static struct run run_with_fault(const char *fault, const char *command, const char *engine)
 {
     char line[512];
-    snprintf(line, sizeof line, "$SCENARIOS/faulty_system %s env LD_PRELOAD=$BUILD/lib/libmemstretch.so " TIGHT " %s %s",
-             fault, engine, command);
+    snprintf(line, sizeof line,
+             "$SCENARIOS/faulty_system %s env LD_PRELOAD=$BUILD/lib/libmemstretch.so " TIGHT " %s %s", fault, engine,
+             command);
     struct run run = run_command(line, NULL);
     if (run.status == CANNOT_INJECT)
         cr_skip_test("this machine does not let one process answer another's system calls");
@@ -143,13 +144,13 @@ static bool ended_with(const struct run *run, const char *message)
     return run->status > 128 && !*run->out && run_warnings(run) >= 1 && strstr(run->err, message);
 }
 
-#define ENDS(name, fault, message)                                                        \
-    Test(swapping, name)                                                                  \
-    {                                                                                     \
-        for (const char *const *engine = engines(); *engine; engine++) {                  \
-            struct run run = run_with_fault(fault, READ_ONCE, *engine);                   \
-            cr_expect(ended_with(&run, message), "status %d: %s", run.status, run.err);   \
-        }                                                                                 \
+#define ENDS(name, fault, message)                                                      \
+    Test(swapping, name)                                                                \
+    {                                                                                   \
+        for (const char *const *engine = engines(); *engine; engine++) {                \
+            struct run run = run_with_fault(fault, READ_ONCE, *engine);                 \
+            cr_expect(ended_with(&run, message), "status %d: %s", run.status, run.err); \
+        }                                                                               \
     }
 
 ENDS(reads_that_fail, "read-error 5", "cannot read a page back")

@@ -64,7 +64,7 @@ SCENARIO(written_before_memory_ran_short)
     char *memory = map_file(256 * PAGE, READ_WRITE, MAP_PRIVATE);
     stamp(AT(100), 10, 5000);
     evict(memory, 256 * PAGE);
-    CHECK(stamped(memory, 100, 0) && stamped(AT(100), 10, 5000) && stamped(AT(110), 146, 110));
+    CHECK(stamped(AT(100), 10, 5000) && stamped(memory, 100, 0) && stamped(AT(110), 146, 110));
 }
 
 SCENARIO(unlinked_and_closed)

@@ -219,9 +219,21 @@ SCENARIO(free_keeps_later_writes)
 
 SCENARIO(hints_change_no_byte)
 {
-    static const int hints[] = {MADV_RANDOM,        MADV_SEQUENTIAL,     MADV_WILLNEED, MADV_MERGEABLE, MADV_HUGEPAGE,
-                                MADV_NOHUGEPAGE,    MADV_DONTDUMP,       MADV_COLD,     MADV_PAGEOUT,   MADV_REMOVE,
-                                MADV_POPULATE_READ, MADV_POPULATE_WRITE, -1,            7,              9999};
+    static const int hints[] = {MADV_RANDOM,
+                                MADV_SEQUENTIAL,
+                                MADV_WILLNEED,
+                                MADV_MERGEABLE,
+                                MADV_HUGEPAGE,
+                                MADV_NOHUGEPAGE,
+                                MADV_DONTDUMP,
+                                MADV_COLD,
+                                MADV_PAGEOUT,
+                                MADV_REMOVE,
+                                MADV_POPULATE_READ,
+                                MADV_POPULATE_WRITE,
+                                -1,
+                                7,
+                                9999};
     char *memory = patchy_pages();
     for (size_t i = 0; i < sizeof hints / sizeof *hints; i++)
         printf("%d: %d\n", hints[i], madvise(AT(i * 13), 17 * PAGE, hints[i]) ? errno : 0);

@@ -1,5 +1,6 @@
-/* `torture run SEED:STEPS`. Each thread takes random steps on areas of its own, against a model of what each page holds,
- * while all share the limit, the heap and a set of counters. The seed fixes each thread's steps, not their interleaving.
+/* `torture run SEED:STEPS`. Each thread takes random steps on areas of its own, against a model of what each page
+ * holds, while all share the limit, the heap and a set of counters. The seed fixes each thread's steps, not their
+ * interleaving.
  */
 #include "tests/programs/memory_scenario.h"
 #include "tests/random.h"
@@ -136,8 +137,8 @@ static void remap(struct range range)
     struct area *area = range.area;
     size_t pages = MOST_PAGES / 2 + below(range.worker, MOST_PAGES / 2);
     char *target = below(range.worker, 2) ? map_pages(pages * PAGE) : NULL;
-    char *moved = mremap(area->memory, area->pages * PAGE, pages * PAGE, MREMAP_MAYMOVE | (target ? MREMAP_FIXED : 0),
-                         target);
+    char *moved =
+        mremap(area->memory, area->pages * PAGE, pages * PAGE, MREMAP_MAYMOVE | (target ? MREMAP_FIXED : 0), target);
     if (moved == MAP_FAILED) { /* earlier steps may have left the area as several mappings */
         CHECK(errno == EFAULT);
         return;
@@ -207,8 +208,9 @@ static void split(struct range range)
 static const struct {
     void (*take)(struct range range);
     unsigned weight;
-} kinds[] = {{verify, 60}, {overwrite, 60}, {discard, 8},   {protect, 10}, {lock, 3},           {replace, 1},
-             {remap, 6},   {copy_by_file, 15}, {allocate, 15}, {count, 10},   {signal_another, 11}, {split, 1}};
+} kinds[] = {{verify, 60},   {overwrite, 60}, {discard, 8},         {protect, 10},
+             {lock, 3},      {replace, 1},    {remap, 6},           {copy_by_file, 15},
+             {allocate, 15}, {count, 10},     {signal_another, 11}, {split, 1}};
 #define ALL_WEIGHTS 200
 
 static void step(struct worker *worker)
