@@ -19,11 +19,12 @@ static int place(struct space *space, struct page *page, struct packed_page pack
     return store_put(space->store, packed, bytes, flags, &page->key);
 }
 
-int cache_put(struct space *space, struct page *page, struct packed_page packed, const void *bytes, bool clean)
+int cache_put(struct space *space, struct page *page, struct packed_page packed, const void *bytes, enum keeping how)
 {
+    bool clean = how == KEEP_CLEAN;
     const struct store_stats *stats = store_stats(space->store);
     unsigned flags = clean && !page->key ? STORE_DISPOSABLE : 0;
-    bool caches = space->config.policy != POLICY_OFF && packed.size <= WORTH_CACHING;
+    bool caches = space->config.policy != POLICY_OFF && packed.size <= WORTH_CACHING && how != KEEP_SHARED;
     while (caches) {
         bool grows = cache_policy_may_grow(&space->cache_policy, stats->cache_bytes, space->room.shared_bytes);
         /* An empty cache gets no hit that could unlock it. */

@@ -9,6 +9,8 @@ struct victim {
     struct page *page;
     const struct region *region;
     bool clean;  /* has a copy, or is its file's */
+    bool frozen; /* writes to it fault already */
+    bool shared; /* with another process */
     bool packs;  /* goes through the codec */
     bool spared; /* stays after all */
 };
@@ -27,8 +29,7 @@ static void spare_pinned(void *context, struct span span)
 
 static void put_back(struct space *space, const struct victim *victim)
 {
-    bool frozen = victim->clean && victim->region->kind != REGION_SHARED_FILE;
-    pages_enqueue(space, victim->address, victim->page, frozen ? PAGE_CLEAN : PAGE_RESIDENT, QUEUE_MAIN);
+    pages_enqueue(space, victim->address, victim->page, victim->frozen ? PAGE_CLEAN : PAGE_RESIDENT, QUEUE_MAIN);
 }
 
 static void insert_by_address(struct batch *batch, struct victim victim)
@@ -59,9 +60,12 @@ static void gather(struct space *space, struct batch *batch, size_t *budget)
         --*budget;
         if (!region || !span_holds(region->span, address))
             region = region_map_find(&space->regions, address);
-        bool clean = page->state == PAGE_CLEAN || region->kind == REGION_SHARED_FILE;
+        struct victim victim = {address, page, region, .frozen = page->state == PAGE_CLEAN};
+        victim.clean =
+            (victim.frozen && (page->key || region->kind != REGION_ANONYMOUS)) || region->kind == REGION_SHARED_FILE;
+        victim.shared = page->flags & PAGE_FORKED;
         pages_set_state(space, address, page, PAGE_EVICTING);
-        insert_by_address(batch, (struct victim){address, page, region, clean, false, false});
+        insert_by_address(batch, victim);
     }
 }
 
@@ -102,7 +106,8 @@ static size_t run_length(const struct batch *batch, size_t first, struct span *s
     const struct victim *head = &batch->victims[first];
     size_t count = 1;
     while (first + count < batch->count && head[count].address == head->address + count * PAGE_BYTES &&
-           head[count].region == head->region && head[count].clean == head->clean && head[count].spared == head->spared)
+           head[count].region == head->region && head[count].frozen == head->frozen &&
+           head[count].spared == head->spared)
         count++;
     *span = span_of_pages(head->address, count * PAGE_BYTES);
     return count;
@@ -120,7 +125,8 @@ static void freeze_dirty(struct space *space, struct batch *batch)
     for (size_t i = 0, count; i < batch->count; i += count) {
         struct victim *head = &batch->victims[i];
         count = run_length(batch, i, &span);
-        if (!head->clean && engine_of(space, head->region)->freeze(&space->context, span, head->region->prot) < 0)
+        if (!head->frozen && head->region->kind != REGION_SHARED_FILE &&
+            engine_of(space, head->region)->freeze(&space->context, span, head->region->prot) < 0)
             spare_run(head, count);
     }
 }
@@ -143,6 +149,7 @@ static void pack(struct space *space, struct workspace *workspace, struct batch 
                 continue;
             }
         }
+        victim->shared = victim->shared && sharing_continues(space, victim->address);
         struct packed_page packed = {PAGE_BYTES, FORMAT_RAW};
         if (space->config.policy == POLICY_OFF)
             memcpy(workspace->packed_bytes + offset, bytes, PAGE_BYTES);
@@ -160,11 +167,12 @@ static void store(struct space *space, const struct workspace *workspace, struct
         if (!victim->packs || victim->spared)
             continue;
         const struct parcel *parcel = &workspace->parcels[i];
-        int result =
-            cache_put(space, victim->page, parcel->packed, workspace->packed_bytes + parcel->offset, victim->clean);
+        enum keeping how = victim->clean ? KEEP_CLEAN : victim->shared ? KEEP_SHARED : KEEP_DIRTY;
+        int result = cache_put(space, victim->page, parcel->packed, workspace->packed_bytes + parcel->offset, how);
         victim->spared = result < 0 && !victim->clean;
         if (result == 0 && space->config.policy != POLICY_OFF) {
             space->counters.pages_compressed++;
+            space->counters.bytes_compressed_to += parcel->packed.size;
             space->counters.file_pages_compressed += victim->region->kind != REGION_ANONYMOUS;
         }
     }
@@ -185,7 +193,7 @@ static void close_and_release(struct space *space, struct batch *batch)
             continue;
         }
         spare_run(head, count);
-        if (!head->clean)
+        if (!head->frozen)
             engine->thaw(&space->context, span, head->region->prot);
     }
     engine_discard(&space->context, spans, closed);
@@ -208,6 +216,7 @@ static size_t settle(struct space *space, const struct batch *batch)
         }
         pages_set_state(space, victim->address, page, PAGE_EVICTED);
         page->stamp = space->evictions++;
+        sharing_end(space, page);
         space->counters.clean_pages_dropped += !victim->packs;
         evicted++;
     }
@@ -215,6 +224,7 @@ static size_t settle(struct space *space, const struct batch *batch)
         if (!victim->spared && (victim->page->flags & PAGE_OVERLAID))
             file_pages_lift_overlay(space, victim->region, victim->address);
     space->counters.pages_evicted += evicted;
+    sharing_note_store_use(space, evicted);
     os_condition_broadcast(&space->changed);
     return evicted;
 }
@@ -230,7 +240,7 @@ size_t evict_batch(struct space *space, struct workspace *workspace)
         for (size_t i = 0; i < batch.count; i++)
             batch.victims[i].packs = needs_packing(space, &batch.victims[i]);
         os_unlock(&space->lock);
-        if (!space->context.alone)
+        if (!space->context.alone || workspace->beside_program)
             freeze_dirty(space, &batch);
         pack(space, workspace, &batch);
         os_lock(&space->lock);

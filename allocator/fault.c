@@ -62,11 +62,13 @@ static struct span window_for(struct space *space, const struct region *region, 
 
 static void load_or_die(struct space *space, const struct region *piece, struct demand demand)
 {
+    uint64_t start = os_cycles();
     struct workspace *workspace = workspace_take(space);
     int result = load_piece(space, workspace, piece, demand);
     if (result < 0)
         os_die("cannot bring a page back: %s", os_error_text(result));
     workspace_return(space, workspace);
+    space->room.fault_cycles += os_cycles() - start;
 }
 
 /* Whether a fault that needs no page deserves another try. */

@@ -89,9 +89,15 @@ static void note_sources(struct space *space, const struct run_load *run)
             clean_policy_missed(&space->clean_policy, space->evictions - page->stamp, room_pages);
         space->counters.pages_faulted_in++;
         space->counters.faults += demanded;
+        size_t bucket = history_bucket(space->evictions - page->stamp);
+        space->history.pages_at[bucket]++;
+        space->history.faults_at[bucket] += demanded;
         if (demanded)
             cache_note_hit(space, place);
+        if (demanded && space->on_fault)
+            space->on_fault(run->span.start + i * PAGE_BYTES);
     }
+    sharing_note_store_use(space, run->count);
 }
 
 /* False if a file's page has left the cache meanwhile. */
@@ -197,8 +203,9 @@ static long make_dirty(struct space *space, const struct region *region, struct 
     if (result < 0)
         return result;
     FOR_EACH_PAGE (page, address, &space->table, run) {
+        page->flags |= (page->flags & PAGE_OF_FILE ? PAGE_MODIFIED : 0) | (page->key ? PAGE_REWRITTEN : 0);
         drop_copy(space, page);
-        page->flags |= page->flags & PAGE_OF_FILE ? PAGE_MODIFIED | PAGE_REWRITTEN : PAGE_REWRITTEN;
+        sharing_end(space, page);
         pages_set_state(space, address, page, PAGE_RESIDENT);
     }
     space->counters.write_faults++;
@@ -217,8 +224,16 @@ static long step(struct space *space, struct workspace *workspace, const struct 
         gate_wait(space);
         return 0;
     }
-    if (source == SOURCE_NONE)
-        return page->state == PAGE_CLEAN && demand.writing ? make_dirty(space, piece, rest) : 1;
+    if (source == SOURCE_NONE && (page->state != PAGE_CLEAN || !demand.writing))
+        return 1;
+    if (source == SOURCE_NONE) {
+        bool copies = page->flags & PAGE_FORKED;
+        rest.end = size_min(rest.end, rest.start + space->batch_pages * PAGE_BYTES);
+        long done = make_dirty(space, piece, rest);
+        if (done > 0 && copies)
+            room_make(space, workspace, (size_t)done);
+        return done;
+    }
     if (demand.stored_only && source != SOURCE_STORE)
         return 1;
     struct run_load run;

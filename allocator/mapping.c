@@ -38,9 +38,10 @@ static bool describe(struct space *space, const long arguments[6], struct region
         region->flags |= REGION_USED;
     if ((flags & MAP_LOCKED) || space->locks_future)
         region->flags |= REGION_LOCKED;
-    if (!(flags & MAP_ANONYMOUS))
-        return file_pages_describe(space, arguments, region);
-    region->kind = type == MAP_PRIVATE ? REGION_ANONYMOUS : REGION_SHARED_MEMORY;
+    if (flags & MAP_ANONYMOUS)
+        region->kind = type == MAP_PRIVATE ? REGION_ANONYMOUS : REGION_SHARED_MEMORY;
+    else if (!file_pages_describe(space, arguments, region))
+        region->kind = REGION_SHARED_MEMORY;
     return true;
 }
 
@@ -48,7 +49,8 @@ static void add(struct space *space, const struct region *region)
 {
     region_map_set(&space->regions, region);
     watch_piece(space, region, true);
-    if (space->room.admitted_pages >= space->batch_pages || !region_is_paged(region))
+    if (space->room.admitted_pages >= space->batch_pages ||
+        (!region_is_paged(region) && span_bytes(region->span) >= MIB))
         room_settle(space);
 }
 

@@ -34,6 +34,7 @@ enum page_flag {
     PAGE_OVERLAID = 2,  /* a clean file page back from the cache, in anonymous memory laid over the file's mapping */
     PAGE_MODIFIED = 4,  /* a file page that the program has written: anonymous from then on */
     PAGE_REWRITTEN = 8, /* was written after it came back clean, so keeping its copy did not pay */
+    PAGE_FORKED = 16,   /* may share its frame with another process; CLEAN with no copy, until it is written */
     PAGE_QUEUE_SHIFT = 6,
 };
 

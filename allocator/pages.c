@@ -94,6 +94,7 @@ void pages_forget(struct space *space, struct span span)
     FOR_EACH_PAGE (page, address, &space->table, span) {
         if (page->key)
             store_drop(space->store, page->key);
+        sharing_end(space, page);
         space->files.overlaid_pages -= (page->flags & PAGE_OVERLAID) != 0;
         clear(space, address, page);
     }

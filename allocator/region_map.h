@@ -8,7 +8,7 @@ enum region_kind {
     REGION_ANONYMOUS,
     REGION_PRIVATE_FILE,
     REGION_SHARED_FILE,   /* pages are released, never copied */
-    REGION_SHARED_MEMORY, /* releasing it would free nothing: it is only counted */
+    REGION_SHARED_MEMORY, /* only counted: shared memory, code, devices and small files */
     REGION_KINDS
 };
 

@@ -1,64 +1,29 @@
-/* Keeps the process inside its limit. What it takes is its open pages, the store, our tables, and memory that is not
- * managed; the last is sampled from the kernel, and a margin covers what it may grow by between samples. */
+/* Keeps the process inside its part of the job's limit, and inside the kernel's limit on mappings. */
 #include "allocator/space_internal.h"
 
 #include "os/message.h"
 #include "os/proc.h"
 
 #include <fcntl.h>
+#include <time.h>
 
-/* Reading statm costs as much as a small fault. */
+/* Sampling the process's size and looking at the job cost as much as a small fault. */
 #define PAGES_A_SAMPLE 128
-/* Code, the main stack and small file mappings come in with no fault of ours. */
-#define UNSEEN_DIVISOR 48
-#define LEAST_UNSEEN (768 * KIB)
-#define MOST_UNSEEN (32 * MIB)
-/* What a roomy space allows for them, as it samples only when mappings change. */
-#define ROOMY_UNSEEN_DIVISOR 8
 #define DEFAULT_MAX_MAP_COUNT 65530
 #define FEWEST_EDGES 64
+/* While others make room, a process looks this often, gives up when none has come for so long, and is then impatient
+ * for a while. */
+#define LOOK_NANOSECONDS 500000
+#define PATIENCE_NANOSECONDS 300000000
+#define IMPATIENCE_NANOSECONDS 3000000000
 
-static size_t table_bytes(const struct space *space)
+void room_open_files(struct space *space)
 {
-    size_t bytes = space->table.bytes + store_stats(space->store)->metadata_bytes;
-    for (int queue = 0; queue < PAGE_QUEUES; queue++)
-        bytes += run_queue_bytes(&space->queues[queue]);
-    return bytes;
-}
-
-static size_t overhead_bytes(const struct space *space)
-{
-    return table_bytes(space) + store_stats(space->store)->buffer_bytes;
-}
-
-static bool read_statm(struct space *space, struct os_statm *statm)
-{
-    if (!os_fd_is_open(&space->room.statm) && !space->guests)
-        os_fd_open(&space->room.statm, AT_FDCWD, "/proc/self/statm", O_RDONLY, 0);
-    return os_fd_is_open(&space->room.statm) && os_read_statm(space->room.statm.number, statm) == 0;
-}
-
-static void sample(struct space *space)
-{
-    struct os_statm statm;
-    space->room.admitted_pages = 0;
-    if (!read_statm(space, &statm))
-        return;
-    /* Pages in transit may or may not have frames. Taking them to have none errs on the safe side. */
-    size_t settled = (space->pages_in[PAGE_RESIDENT] + space->pages_in[PAGE_CLEAN]) * PAGE_BYTES;
-    size_t known = settled + store_stats(space->store)->cache_bytes + overhead_bytes(space);
-    space->room.unmanaged_bytes = size_less(statm.resident_bytes, known);
-    space_note_peaks(space);
-}
-
-void space_note_peaks(struct space *space)
-{
-    struct counters *counters = &space->counters;
-    if (!space->tight)
-        return;
-    size_t managed = (open_pages(space) + space->pages_in[PAGE_EVICTED]) * PAGE_BYTES;
-    counters->managed_peak_bytes = size_max(counters->managed_peak_bytes, managed);
-    counters->metadata_peak_bytes = size_max(counters->metadata_peak_bytes, table_bytes(space));
+    os_fd_close(&space->room.statm);
+    os_fd_close(&space->room.pagemap);
+    os_fd_open(&space->room.statm, AT_FDCWD, "/proc/self/statm", O_RDONLY, 0);
+    os_fd_open(&space->room.pagemap, AT_FDCWD, "/proc/self/pagemap", O_RDONLY, 0);
+    engine_open_memory(&space->context);
 }
 
 void room_open(struct space *space)
@@ -66,39 +31,76 @@ void room_open(struct space *space)
     uint64_t most = DEFAULT_MAX_MAP_COUNT;
     os_read_number("/proc/sys/vm/max_map_count", &most);
     space->room.most_edges = (long)(most * 3 / 4);
-    space->room.admitted_pages = PAGES_A_SAMPLE;
-    read_statm(space, &(struct os_statm){0});
+    room_open_files(space);
+}
+
+static bool take_census_if_due(struct space *space)
+{
+    if (!budget_wants_census(&space->budget))
+        return false;
+    bool apart = !space->context.alone || space->budget.membership.row->has_steward;
+    os_unlock(&space->lock);
+    budget_take_census(&space->budget, apart);
+    os_lock(&space->lock);
+    space->budget.counting = false;
+    return true;
+}
+
+static struct verdict negotiate(struct space *space, struct ask ask)
+{
+    struct verdict verdict = budget_negotiate(&space->budget, ask);
+    return take_census_if_due(space) ? budget_negotiate(&space->budget, ask) : verdict;
 }
 
 bool room_fits_untracked(struct space *space, size_t more_bytes)
 {
-    size_t limit = space->config.limit_bytes, mapped = more_bytes;
-    for (int kind = 0; kind < REGION_KINDS; kind++)
-        mapped += space->regions.used_bytes[kind];
-    if (more_bytes < limit && mapped < limit / 4 && limit >= 256 * MIB)
-        return true;
-    struct os_statm statm = {0};
-    read_statm(space, &statm);
-    size_t unseen = size_max(limit / ROOMY_UNSEEN_DIVISOR, 2 * MIB);
-    return more_bytes < limit && mapped + statm.shared_bytes + unseen < limit;
+    if (more_bytes >= space->config.limit_bytes)
+        return false;
+    size_t wanted = usage_bytes(space) + more_bytes;
+    if (wanted > space->budget.allowance)
+        negotiate(space, (struct ask){wanted, .all_or_nothing = true});
+    return wanted <= space->budget.allowance;
 }
 
-/* What open pages and the cache may take together. */
-static size_t shared_room(const struct space *space)
+/* With fewer open pages than this, threads would only take them from each other. */
+static size_t fewest_open_bytes(const struct space *space)
 {
-    size_t limit = space->config.limit_bytes;
-    size_t unseen = size_min(size_max(limit / UNSEEN_DIVISOR, LEAST_UNSEEN), MOST_UNSEEN);
-    /* A batch is in the cache before its frames are released. */
-    size_t in_transit = space->workspaces * space->batch_pages * PAGE_BYTES;
-    return size_less(limit, space->room.unmanaged_bytes + overhead_bytes(space) + unseen + in_transit);
+    return (2 + space->workspaces) * space->batch_pages * PAGE_BYTES;
+}
+
+/* Waits, within reason, while others make the room that is due to this process. */
+static void renew_claim(struct space *space, size_t aside, bool for_a_fault)
+{
+    struct budget *budget = &space->budget;
+    size_t reserved = size_less(space->config.static_bytes, store_stats(space->store)->cache_bytes);
+    size_t wanted = usage_bytes(space) + reserved + aside;
+    struct ask ask = {wanted, usage_fixed_bytes(space) + fewest_open_bytes(space), false, for_a_fault};
+    struct verdict verdict = negotiate(space, ask);
+    for (uint64_t now, deadline = 0; for_a_fault && verdict.had_better_wait;) {
+        if ((now = os_nanoseconds(CLOCK_MONOTONIC)) < budget->patient_from)
+            break;
+        if (deadline && now > deadline) {
+            budget->patient_from = now + IMPATIENCE_NANOSECONDS;
+            break;
+        }
+        size_t others = verdict.others;
+        os_unlock(&space->lock);
+        os_sleep(LOOK_NANOSECONDS);
+        os_lock(&space->lock);
+        verdict = negotiate(space, ask);
+        if (!deadline || verdict.others < others)
+            deadline = now + PATIENCE_NANOSECONDS;
+    }
+    space->room.renewal_bytes = budget->allowance < wanted ? SIZE_MAX : budget->allowance;
 }
 
 static void warn_once(struct space *space, bool pinned)
 {
     struct room *room = &space->room;
-    if (room->warned)
+    /* The margins are not memory in use, and a job of several has its headroom too. */
+    budget_settle(&space->budget, usage_bytes(space));
+    if (budget_excess(&space->budget) <= fewest_open_bytes(space) || !space_first_warning(space))
         return;
-    room->warned = true;
     const char *start = "going over the limit";
     if (pinned)
         os_warn("%s: the kernel is using more memory for system calls than fits", start);
@@ -110,8 +112,9 @@ static void warn_once(struct space *space, bool pinned)
         os_warn("%s: cannot write to the swap file: %s", start,
                 os_error_text(room->swap_error == -EDQUOT ? -ENOSPC : room->swap_error));
     else
-        os_warn("%s: %zu MiB cannot be evicted (code, the main stack, locked and shared memory, our tables)", start,
-                (room->unmanaged_bytes + overhead_bytes(space)) / MIB);
+        os_warn("%s: too much cannot be evicted (code, main stacks, locked and shared memory, unmanaged or stopped "
+                "processes)",
+                start);
 }
 
 static void add_bytes(void *context, struct span span)
@@ -148,9 +151,9 @@ static bool evict_some(struct space *space, struct workspace *workspace)
 }
 
 /* One step towards the limit. False when there is no need or no way. */
-static bool shrink(struct space *space, struct workspace *workspace)
+static bool shrink(struct space *space, struct workspace *workspace, size_t aside)
 {
-    size_t room = space->room.shared_bytes = shared_room(space);
+    size_t room = space->room.shared_bytes = size_less(space->budget.allowance, usage_fixed_bytes(space) + aside);
     size_t open = open_pages(space) * PAGE_BYTES, cache = store_stats(space->store)->cache_bytes;
     if (open + size_max(cache, cache_policy_reserved(&space->cache_policy, room)) <= room)
         return false;
@@ -158,20 +161,28 @@ static bool shrink(struct space *space, struct workspace *workspace)
     size_t ceiling = cache_policy_ceiling(&space->cache_policy, room) + space->config.cell_pages * PAGE_BYTES;
     if (cache > ceiling && cache_give_back(space))
         return true;
-    /* With fewer open pages than this, threads would only take them from each other. */
-    size_t least_open = size_max(room / 16, (2 + space->workspaces) * space->batch_pages * PAGE_BYTES);
-    if (cache + least_open > room) {
+    if (cache + size_max(room / 16, fewest_open_bytes(space) / 2) > room) {
         if (cache_give_back(space))
             return true;
+        if (aside || workspace->beside_program)
+            return open > fewest_open_bytes(space) && evict_some(space, workspace);
         /* The limit is lost, so do not thrash for it. */
         warn_once(space, false);
         size_t evicted = space->pages_in[PAGE_EVICTED] * PAGE_BYTES;
-        return open > size_max(space->config.limit_bytes / 2, evicted / 4) && evict_some(space, workspace);
+        return open > size_max(space->budget.allowance / 2, evicted / 4) && evict_some(space, workspace);
     }
     if (evict_some(space, workspace) || cache_give_back(space))
         return true;
-    warn_once(space, true);
+    if (!aside && !workspace->beside_program)
+        warn_once(space, true);
     return false;
+}
+
+static void fit(struct space *space, struct workspace *workspace, size_t aside)
+{
+    while (shrink(space, workspace, aside))
+        budget_settle(&space->budget, usage_bytes(space));
+    budget_settle(&space->budget, usage_bytes(space));
 }
 
 void room_make(struct space *space, struct workspace *workspace, size_t admitted)
@@ -179,10 +190,14 @@ void room_make(struct space *space, struct workspace *workspace, size_t admitted
     if (space->abandoned)
         return;
     space->room.admitted_pages += admitted;
-    if (space->room.admitted_pages >= size_min(PAGES_A_SAMPLE, 2 * space->batch_pages))
-        sample(space);
-    while (shrink(space, workspace))
-        continue;
+    bool samples = space->room.admitted_pages >= size_min(PAGES_A_SAMPLE, 2 * space->batch_pages);
+    if (samples) {
+        space->room.admitted_pages = 0;
+        usage_sample(space);
+    }
+    if (samples || usage_bytes(space) > space->room.renewal_bytes)
+        renew_claim(space, 0, true);
+    fit(space, workspace, 0);
     while (space->room.edges > space->room.most_edges && evict_some(space, workspace))
         continue;
 }
@@ -205,6 +220,40 @@ void room_settle(struct space *space)
     struct workspace *workspace = workspace_take(space);
     room_make(space, workspace, PAGES_A_SAMPLE);
     workspace_return(space, workspace);
+}
+
+void room_set_aside(struct space *space, size_t bytes)
+{
+    struct workspace *workspace = workspace_take(space);
+    usage_sample(space);
+    renew_claim(space, bytes, true);
+    fit(space, workspace, bytes);
+    workspace_return(space, workspace);
+}
+
+bool space_tend(struct space *space, bool idle)
+{
+    struct budget *budget = &space->budget;
+    gate_enter_shared(space);
+    budget->membership.row->idle = idle;
+    if (space->tight && !space->abandoned) {
+        struct workspace *workspace = workspace_take(space);
+        workspace->beside_program = true;
+        usage_sample(space);
+        renew_claim(space, 0, false);
+        fit(space, workspace, 0);
+        workspace_return(space, workspace);
+    } else if (!space->abandoned) {
+        negotiate(space, (struct ask){usage_bytes(space), .all_or_nothing = true});
+        budget_settle(budget, usage_bytes(space));
+    }
+    /* A roomy claim is mostly air. */
+    bool tightens = !space->tight && budget_is_contested(budget);
+    bool has_spare = !space->tight || usage_bytes(space) > budget->membership.row->least + fewest_open_bytes(space);
+    gate_leave_shared(space);
+    if (tightens)
+        space_tighten(space, true);
+    return has_spare;
 }
 
 bool room_free_mappings(struct space *space)

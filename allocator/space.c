@@ -1,9 +1,7 @@
-/* The life of a space: its start, its threads, forks, and its end. */
+/* The life of a space: its start, its threads and its end. */
 #include "allocator/space_internal.h"
 
 #include "os/message.h"
-
-#include <fcntl.h>
 
 /* A batch is this share of the limit, so that what is in transit stays small beside it. */
 #define BATCH_DIVISOR 256
@@ -23,14 +21,29 @@ void space_init(struct space *space, const struct space_config *config)
     space->context.alone = true;
     space->cache_policy = (struct cache_policy){.kind = config->policy, .static_bytes = config->static_bytes};
     space->clean_policy.choice = config->clean_pages;
+    usage_restart(space);
     space->program_break = (uintptr_t)os_syscall(SYS_brk, 0);
 }
 
-void space_tighten(struct space *space)
+void space_claim(struct space *space)
 {
     space_enter_alone(space);
-    watch_expect(space, SIZE_MAX);
+    watch_expect(space, 0);
     space_leave_alone(space);
+}
+
+void space_tighten(struct space *space, bool beside_program)
+{
+    space_enter_alone(space);
+    watch_begin(space);
+    if (!beside_program)
+        room_settle(space);
+    space_leave_alone(space);
+}
+
+bool space_first_warning(struct space *space)
+{
+    return !atomic_exchange(&space->budget.membership.job->warned, true);
 }
 
 int space_choose_engine(struct space *space)
@@ -56,9 +69,22 @@ void space_abandon(struct space *space)
 {
     space_enter_alone(space);
     space->abandoned = true;
+    space->budget.membership.row->state = MEMBER_UNMANAGED;
+    job_ring(space->budget.membership.job);
     int result = watch_unmanage(space, everything);
     if (result < 0)
         os_die("cannot bring the program's pages back: %s", os_error_text(result));
+    space_leave_alone(space);
+}
+
+void space_leave_job(struct space *space)
+{
+    struct membership *membership = &space->budget.membership;
+    space_enter_alone(space);
+    job_leave(membership);
+    membership->spare.claim = space->budget.allowance;
+    membership->row = &membership->spare;
+    membership->token = 0;
     space_leave_alone(space);
 }
 
@@ -104,65 +130,4 @@ long space_hand_over(struct space *space, long number, const long arguments[6])
         result = pass_to_kernel(number, arguments);
     space_leave_alone(space);
     return result;
-}
-
-void space_before_fork(struct space *space)
-{
-    if (space->store)
-        store_before_fork(space->store);
-}
-
-/* The child's mappings are no longer watched, and their write protection is gone. */
-static void watch_again(struct space *space)
-{
-    bool watching = engine_open_userfaultfd(&space->context) == 0;
-    FOR_EACH_PIECE (piece, space, everything)
-        if (watching && piece.kind == REGION_ANONYMOUS && is_watched(space, &piece))
-            watching = space->engine->watch(&space->context, piece.span) == 0;
-    if (!watching) {
-        os_fd_close(&space->context.faults);
-        space->engine = &engine_mprotect;
-    }
-    if (watching && !space->pages_in[PAGE_CLEAN])
-        return;
-    FOR_EACH_PIECE (piece, space, everything)
-        if (piece.kind == REGION_ANONYMOUS && is_watched(space, &piece) && pages_protect(space, &piece) < 0)
-            os_die("cannot protect the evicted pages of a new process");
-}
-
-static void drop_uninherited(struct space *space)
-{
-    FOR_EACH_PIECE (piece, space, everything) {
-        if (piece.flags & REGION_DONT_FORK) {
-            mapping_forget(space, piece.span);
-        } else if ((piece.flags & REGION_WIPE_ON_FORK) && is_watched(space, &piece)) {
-            pages_forget(space, piece.span);
-            pages_protect(space, &piece);
-        }
-    }
-}
-
-void space_after_fork(struct space *space, bool in_child)
-{
-    if (space->store)
-        store_after_fork(space->store, in_child);
-    if (!in_child)
-        return;
-    space->gate.waiting_changers = 0;
-    space->changed = (struct os_condition){0};
-    space->counters = (struct counters){0};
-    space->stress.last_opened = 0;
-    space->guests = 0;
-    /* Locked regions keep their flag: the lock is not inherited, but the secret is. */
-    space->locks_future = false;
-    os_fd_close(&space->room.statm);
-    if (os_fd_is_open(&space->context.memory)) {
-        engine_open_memory(&space->context);
-        os_fd_open(&space->room.statm, AT_FDCWD, "/proc/self/statm", O_RDONLY, 0);
-    }
-    /* Inherited mappings never merge again. */
-    space->room.most_edges -= (long)size_min((size_t)space->room.edges, (size_t)space->room.most_edges / 2);
-    drop_uninherited(space);
-    if (space->engine == &engine_userfaultfd)
-        watch_again(space);
 }

@@ -11,8 +11,10 @@
 #include "adaptive/cache_policy.h"
 #include "adaptive/clean_policy.h"
 #include "adaptive/fault_around.h"
+#include "allocator/budget.h"
 #include "allocator/engine.h"
 #include "allocator/file_pages.h"
+#include "allocator/history.h"
 #include "allocator/page_table.h"
 #include "allocator/pins.h"
 #include "allocator/region_map.h"
@@ -20,7 +22,8 @@
 #include "os/lock.h"
 
 struct space_config {
-    size_t limit_bytes;
+    size_t limit_bytes;  /* the most that the process could ever be allowed */
+    size_t loaded_bytes; /* the program and its libraries, as the loader mapped them before the guard was up */
     const struct os_fd *swap_directory;
     uint64_t swap_max;
     enum codec codec;
@@ -33,12 +36,6 @@ struct space_config {
     bool stress;
 };
 
-struct counters {
-#define COUNTER(name) uint64_t name;
-#include "allocator/counters.def"
-#undef COUNTER
-};
-
 struct gate {
     unsigned sharers, waiting_changers, phase;
     bool exclusive;
@@ -46,14 +43,17 @@ struct gate {
 
 /* What room.c knows of the process's memory. */
 struct room {
-    struct os_fd statm;
-    size_t unmanaged_bytes; /* resident and not ours to evict, as last sampled */
-    size_t admitted_pages;  /* since that sample */
-    size_t shared_bytes;    /* what open pages and the cache may take together */
-    size_t stuck_pages;     /* open pages that a whole scan failed to evict */
-    long edges, most_edges; /* boundaries between differently protected pages, each a kernel mapping */
+    struct os_fd statm, pagemap;
+    size_t unmanaged_bytes;    /* resident and not ours to evict, as last sampled */
+    size_t admitted_pages;     /* since that sample */
+    size_t shared_bytes;       /* what open pages and the cache may take together */
+    size_t stuck_pages;        /* open pages that a whole scan failed to evict */
+    long edges, most_edges;    /* boundaries between differently protected pages, each a kernel mapping */
+    size_t shared_store_bytes; /* of the store, shared since a fork and perhaps not yet copied */
+    size_t renewal_bytes;      /* the use at which a refused claim is tried again */
+    uint64_t first_cycles, fault_cycles;
     int swap_error;
-    bool warned;
+    bool has_forked; /* or was forked */
 };
 
 struct stress {
@@ -67,6 +67,7 @@ struct space {
     struct os_condition changed;
     struct gate gate;
     atomic_bool tight;
+    bool prepared;     /* has all that it needs to turn tight */
     bool abandoned;    /* nothing is managed any more */
     bool locks_future; /* mlockall(MCL_FUTURE) */
     atomic_uint guests;
@@ -98,6 +99,12 @@ struct space {
     struct room room;
     struct stress stress;
     struct counters counters;
+    struct member *child_row; /* during a fork */
+    uint64_t child_serial;
+    /* Told of each fault on an evicted page, under the lock. */
+    void (*on_fault)(uintptr_t address);
+    struct budget budget;
+    struct history history;
     struct page_table table;
 };
 
@@ -120,15 +127,21 @@ struct visitor {
     struct pin_set pins;
 };
 
-/* `space` is zeroed. */
+/* `space` is zeroed, but for its membership of a job. */
 void space_init(struct space *space, const struct space_config *config);
 /* Chooses the engine now, which otherwise waits until the space turns tight. Returns why userfaultfd is not to be had.
  */
 int space_choose_engine(struct space *space);
-/* Turns tight now. */
-void space_tighten(struct space *space);
+/* Makes the first claim on the job's limit. */
+void space_claim(struct space *space);
+/* Turns tight now. `beside_program`: from a thread of our own. */
+void space_tighten(struct space *space, bool beside_program);
+/* True once in a job: it gets one warning about its limit. */
+bool space_first_warning(struct space *space);
 /* Manages private anonymous memory that was mapped before the guard was up. */
 void space_add(struct space *space, struct span span);
+/* For a process that is ending. Its threads may still fault meanwhile, outside the job's count. */
+void space_leave_job(struct space *space);
 /* Brings every page back, and manages nothing from then on. */
 void space_abandon(struct space *space);
 
@@ -139,9 +152,12 @@ void space_leave_alone(struct space *space);
 void space_attach(struct space *space, struct pin_set *pins);
 void space_detach(struct space *space, struct pin_set *pins);
 void space_before_fork(struct space *space);
-void space_after_fork(struct space *space, bool in_child);
-/* Brings the counters of peaks up to date. Needs the gate. */
-void space_note_peaks(struct space *space);
+/* `result` is that of the system call. */
+void space_after_fork(struct space *space, long result);
+/* Brings the counters and the history up to date, for a process that is ending. Needs the gate. */
+void space_note_end(struct space *space, size_t peak_bytes);
+/* Makes room in the job for a process that is about to start. Needs the gate. */
+void space_expect_company(struct space *space);
 /* Opens what a process may soon be unable to open. Needs the gate. */
 void space_open_files(struct space *space);
 /* A guest shares the memory but not the descriptors, so none is opened while there is one. Both need the gate. */
@@ -155,6 +171,8 @@ void space_open(struct space *space, struct span span, bool for_writing);
 bool space_manages(struct space *space, uintptr_t address);
 /* Opens all that is evicted, until the pins are released. */
 void space_pin_everything(struct space *space, struct pin_set *pins);
+/* Gives the job what others need more, on a thread that runs beside the program's. True if there is more to give. */
+bool space_tend(struct space *space, bool idle);
 /* Under stress, evicts all that can be evicted, as often as lets the program get on. */
 void space_stress(struct space *space);
 /* Notices changes to mapped files whose pages are in the cache. */

@@ -67,13 +67,39 @@ int load_piece(struct space *space, struct workspace *workspace, const struct re
 size_t evict_batch(struct space *space, struct workspace *workspace);
 
 /* cache.c */
-int cache_put(struct space *space, struct page *page, struct packed_page packed, const void *bytes, bool clean);
+enum keeping {
+    KEEP_DIRTY,
+    KEEP_CLEAN,  /* has a copy already */
+    KEEP_SHARED, /* its frame stays with another process, so caching it would only add to the job */
+};
+int cache_put(struct space *space, struct page *page, struct packed_page packed, const void *bytes, enum keeping how);
 void cache_note_hit(struct space *space, enum store_place place);
 /* Returns one cell, or more, to the system. */
 bool cache_give_back(struct space *space);
 
+/* usage.c */
+/* What the process takes; for a roomy one, could take. */
+size_t usage_bytes(const struct space *space);
+/* The part of that which is neither open pages nor the cache. */
+size_t usage_fixed_bytes(const struct space *space);
+void usage_sample(struct space *space);
+/* Starts the counters and the clock. */
+void usage_restart(struct space *space);
+
+/* sharing.c */
+/* Returns the bytes that a fork would leave shared. */
+size_t sharing_begin(struct space *space);
+/* The page is written or gone. */
+void sharing_end(struct space *space, struct page *page);
+void sharing_note_store_use(struct space *space, size_t pages);
+/* Asks the kernel whether another process still has the frame. Runs without the lock. */
+bool sharing_continues(const struct space *space, uintptr_t address);
+
 /* room.c */
 void room_open(struct space *space);
+void room_open_files(struct space *space);
+/* Keeps this much of the job's limit free beside the process's own use, evicting if need be. */
+void room_set_aside(struct space *space, size_t bytes);
 /* Whether a roomy space stays so with this much more mapped. */
 bool room_fits_untracked(struct space *space, size_t more_bytes);
 /* Evicts until the process is inside its limit, counting the `admitted` pages that are about to come in. */
@@ -87,6 +113,8 @@ bool room_free_mappings(struct space *space);
 /* watch.c */
 /* Gets all that a tight space needs from the system. */
 int watch_prepare(struct space *space);
+/* Turns tight, where it can. */
+void watch_begin(struct space *space);
 /* Turns tight if `more_bytes` of new mappings would not fit. */
 void watch_expect(struct space *space, size_t more_bytes);
 /* Gives states to the pages of a piece that the kernel has had to itself. `fresh`: it has none yet. */

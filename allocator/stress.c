@@ -42,7 +42,7 @@ void space_stress(struct space *space)
         if (++space->stress.sweeps % SWEEPS_A_FLUSH == 0)
             while (store_release_oldest(space->store) == 0)
                 continue;
-        space_note_peaks(space);
+        usage_sample(space);
     }
     gate_leave_shared(space);
 }

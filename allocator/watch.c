@@ -75,6 +75,8 @@ void watch_piece(struct space *space, const struct region *piece, bool fresh)
 int watch_prepare(struct space *space)
 {
     const struct space_config *config = &space->config;
+    if (space->prepared)
+        return 0;
     size_t swap_batch = 64 * KIB;
     while (swap_batch < MIB && 2 * swap_batch <= config->limit_bytes / SWAP_BATCH_DIVISOR)
         swap_batch *= 2;
@@ -90,29 +92,37 @@ int watch_prepare(struct space *space)
     if (!space->store || (!space->workspaces && workspace_prepare(space) < 0))
         return -ENOMEM;
     space_choose_engine(space);
-    if (!os_fd_is_open(&space->context.memory))
-        engine_open_memory(&space->context);
     room_open(space);
+    space->prepared = true;
     return 0;
 }
 
-void watch_expect(struct space *space, size_t more_bytes)
+void watch_begin(struct space *space)
 {
-    if (space->tight || space->abandoned || room_fits_untracked(space, more_bytes))
-        return;
-    /* The descriptors would be opened in one task's table and used in another's. */
-    if (space->guests && !os_fd_is_open(&space->context.memory))
+    /* With a guest, the descriptors would be opened in one task's table and used in another's. */
+    if (space->tight || space->abandoned || (space->guests && !space->prepared))
         return;
     if (watch_prepare(space) < 0) {
-        if (!space->room.warned)
+        if (space_first_warning(space))
             os_warn("going over the limit: no memory for memstretch's own tables");
-        space->room.warned = true;
         return;
     }
     /* From here on system calls wait at the gate; those under way have their pins in place. */
     space->tight = true;
     FOR_EACH_PIECE (piece, space, ((struct span){0, PAGE_TABLE_END}))
         watch_piece(space, &piece, false);
+    if (space->room.has_forked)
+        sharing_begin(space);
+    usage_sample(space);
+    space->budget.membership.row->state = MEMBER_TIGHT;
+    space->budget.membership.row->uses_userfaultfd = !space->engine->by_protection;
+}
+
+void watch_expect(struct space *space, size_t more_bytes)
+{
+    if (space->tight || space->abandoned || room_fits_untracked(space, more_bytes))
+        return;
+    watch_begin(space);
     room_settle(space);
 }
 

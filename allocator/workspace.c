@@ -28,6 +28,7 @@ struct workspace *workspace_take(struct space *space)
 
 void workspace_return(struct space *space, struct workspace *workspace)
 {
+    workspace->beside_program = false;
     workspace->next = space->idle_workspaces;
     space->idle_workspaces = workspace;
     if (!workspace->next)

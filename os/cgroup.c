@@ -159,3 +159,36 @@ int os_cgroup_find(const char *root, struct os_cgroup *cgroup)
         return 0;
     return error ? error : -ENOENT;
 }
+
+uint64_t os_cgroup_margin(const struct os_cgroup *cgroup)
+{
+    return cgroup->limit_bytes / 16 + 4 * MIB;
+}
+
+int os_cgroup_read_usage(const struct os_cgroup *cgroup, uint64_t *bytes)
+{
+    enum {
+        UNWRITTEN = 2 /* the first two fields */
+    };
+    struct os_field first[] = {{"total_dirty", 0}, {"total_writeback", 0}, {"total_rss", 0}, {"total_shmem", 0}};
+    struct os_field second[] = {{"file_dirty", 0}, {"file_writeback", 0}, {"anon", 0}, {"shmem", 0},
+                                {"pagetables", 0}, {"kernel_stack", 0},   {"sock", 0}, {"slab_unreclaimable", 0}};
+    struct os_field *fields = cgroup->version == 1 ? first : second;
+    size_t count = cgroup->version == 1 ? COUNT_OF(first) : COUNT_OF(second);
+    char path[PATH_MAX + FILE_NAME_BYTES];
+    os_format(path, sizeof path, "%s/memory.stat", cgroup->directory);
+    int error = os_read_fields(path, fields, count);
+    if (error && error != -ENODATA)
+        return error;
+    /* Writers fill whatever is free with dirty pages, and then wait for the disk. v1 does not tell the kernel's own
+     * memory from its caches. So each counts only up to a point. */
+    uint64_t kernel = 0;
+    os_format(path, sizeof path, "%s/memory.kmem.usage_in_bytes", cgroup->directory);
+    if (cgroup->version == 1)
+        os_read_number(path, &kernel);
+    *bytes = size_min(fields[0].value + fields[1].value, cgroup->limit_bytes / 16) +
+             size_min(kernel, cgroup->limit_bytes / 16);
+    for (size_t i = UNWRITTEN; i < count; i++)
+        *bytes += fields[i].value;
+    return 0;
+}

@@ -15,3 +15,8 @@ struct os_cgroup {
  *
  * `root` goes before every path: "" for the real system. -ENOENT if there is no limit. */
 int os_cgroup_find(const char *root, struct os_cgroup *cgroup);
+
+/* The part of the limit to leave unused: for what grows between two looks, and the page cache that running needs. */
+uint64_t os_cgroup_margin(const struct os_cgroup *cgroup);
+/* What the cgroup is charged for now and the kernel could not take back at once, with no swap. */
+int os_cgroup_read_usage(const struct os_cgroup *cgroup, uint64_t *bytes);

@@ -1,4 +1,4 @@
-/* What os/ needs from x86-64: the page size, the syscall instruction, a spin hint and a cycle counter. */
+/* What os/ needs from x86-64: the page size, the syscall instruction, a spin hint, a cycle counter and clone. */
 #pragma once
 
 #include <stddef.h>
@@ -28,4 +28,18 @@ static inline void os_spin_pause(void)
 static inline uint64_t os_cycles(void)
 {
     return __builtin_ia32_rdtsc();
+}
+
+/* A clone whose child calls `begin`, which must not return, on the given stack. */
+static inline long os_clone(long flags, void *stack, void *tid, void *tls, void (*begin)(void *), void *argument)
+{
+    register void *r10 __asm__("r10") = tid;
+    register void *r8 __asm__("r8") = tls;
+    register void *r9 __asm__("r9") = argument;
+    long result = 56; /* SYS_clone */
+    __asm__ volatile("syscall; test %%rax, %%rax; jnz 1f; mov %%r9, %%rdi; call *%%rbx; ud2; 1:"
+                     : "+a"(result)
+                     : "D"(flags), "S"(stack), "d"(tid), "r"(r10), "r"(r8), "r"(r9), "b"(begin)
+                     : "rcx", "r11", "memory");
+    return result;
 }

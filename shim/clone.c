@@ -5,6 +5,7 @@
 #include "shim/guard.h"
 #include "shim/signals.h"
 #include "shim/stand_down.h"
+#include "shim/steward.h"
 
 #include <linux/sched.h>
 #include <string.h>
@@ -99,18 +100,23 @@ static long clone_with_own_memory(struct task *task, struct call *call, struct r
     struct space *space = &process.space;
     give_stack(call, request, 0, 0);
     space_enter_alone(space);
-    os_lock(&task->signals.actions->lock);
     space_before_fork(space);
+    os_lock(&task->signals.actions->lock);
     long result = guard_make(call);
     os_unlock(&task->signals.actions->lock);
     if (result == 0) {
         become_only_task(task);
         inherit_addresses(task, request, task->visitor.pins.lasting[PIN_THREAD_BLOCK]);
     }
-    space_after_fork(space, result == 0);
+    space_after_fork(space, result);
     space_leave_alone(space);
-    if (result == 0)
+    if (result == 0) {
         arm_child(task);
+        steward_after_fork();
+    }
+    /* A roomy child may never fault or call again. */
+    if (result > 0 || (!space->tight && budget_is_crowded(&space->budget)))
+        steward_consider(task);
     return result;
 }
 
@@ -154,6 +160,12 @@ static long clone_sharing_memory(struct task *task, struct call *call, struct re
 {
     struct space *space = &process.space;
     bool waits = request->of.flags & CLONE_VFORK;
+    if (!(request->of.flags & CLONE_THREAD)) {
+        space_enter_alone(space);
+        space_expect_company(space);
+        space_leave_alone(space);
+        steward_consider(task);
+    }
     space_enter_alone(space);
     struct task *child = process.standing_down ? NULL : create_child(task, request);
     space_leave_alone(space);

@@ -2,6 +2,7 @@
 
 #include "os/message.h"
 #include "shim/guard.h"
+#include "shim/ticket.h"
 
 #include <dlfcn.h>
 #include <elf.h>
@@ -11,6 +12,7 @@
 
 #define PREFIX "MEMSTRETCH_"
 #define MARKER "MEMSTRETCH__JOB="
+#define LIMIT PREFIX "LIMIT="
 #define PRELOAD "LD_PRELOAD="
 #define MOST_SETTINGS 32
 #define MOST_PRELOAD (2 * PATH_MAX)
@@ -92,22 +94,38 @@ void environment_start(char **arguments, char **environment)
     if (dladdr(&process, &self) && self.dli_fname)
         library = keep("", 0, self.dli_fname, true);
 
-    char **end = environment, **marker = NULL, *loaded[MOST_SETTINGS + 2] = {0};
+    char **end = environment, **marker = NULL, *loaded[MOST_SETTINGS + 3] = {0}, limit[48];
     size_t count = 0;
     for (; *end; end++)
         marker = starts_with(*end, MARKER) ? end : marker;
-    if (marker && (end - marker) % 2)
-        marker = NULL;
+    const char *ticket = marker ? *marker + strlen(MARKER) : NULL;
+    /* An unmanaged program in between may have put variables of its own after ours. */
+    for (char **entry = marker; marker && entry < end; entry++)
+        if ((end - marker) % 2 || (!starts_with(*entry, PREFIX) && !starts_with(*entry, PRELOAD)))
+            marker = NULL;
     for (char **entry = environment; entry < end; entry++) {
         note(*entry, marker && entry >= marker);
         if (!count && starts_with(*entry, "TMPDIR="))
             loaded[count++] = *entry;
     }
+    size_t limit_bytes;
+    bool limit_is_known = ticket_gives_limit(ticket, &limit_bytes);
+    if (limit_is_known) {
+        os_format(limit, sizeof limit, LIMIT "%zu", limit_bytes);
+        loaded[count++] = limit;
+    }
     for (size_t i = 0; i < setting_count; i++)
-        loaded[count++] = (char *)settings[i].passed;
+        if (!limit_is_known || !starts_with(settings[i].passed, LIMIT))
+            loaded[count++] = (char *)settings[i].passed;
     if (marker)
         strip(marker, end);
     settings_load(&process.settings, loaded);
+    ticket_redeem(ticket);
+}
+
+bool environment_can_preload(void)
+{
+    return library && os_syscall(SYS_faccessat, AT_FDCWD, library, R_OK) == 0;
 }
 
 const char *environment_program_name(void)
@@ -165,7 +183,7 @@ void environment_leave_job(void)
 }
 
 struct draft {
-    char preload[MOST_PRELOAD], joined[MOST_PRELOAD + PATH_MAX];
+    char preload[MOST_PRELOAD], joined[MOST_PRELOAD + PATH_MAX], marker[sizeof MARKER + TICKET_BYTES];
     long entries[];
 };
 
@@ -173,6 +191,7 @@ struct survey {
     struct draft *draft;
     size_t count, preload_at;
     uint32_t overridden; /* settings that the program has given other values */
+    bool new_limit;
 };
 
 static bool survey_entry(struct survey *survey, long entry)
@@ -184,10 +203,13 @@ static bool survey_entry(struct survey *survey, long entry)
         survey->preload_at = survey->count;
         return copy_text(survey->draft->preload, sizeof survey->draft->preload, entry);
     }
-    const struct setting *setting =
-        starts_with(text, PREFIX) && copy_text(text, sizeof text, entry) ? setting_named(text) : NULL;
-    if (setting && (!setting->given || strcmp(text, setting->given) != 0 || strcmp(text, setting->passed) == 0))
+    if (!starts_with(text, PREFIX) || !copy_text(text, sizeof text, entry))
+        return true;
+    const struct setting *setting = setting_named(text);
+    bool inherited = setting && setting->given && strcmp(text, setting->given) == 0;
+    if (setting && (!inherited || strcmp(text, setting->passed) == 0))
         survey->overridden |= 1U << (setting - settings);
+    survey->new_limit |= starts_with(text, LIMIT) && !inherited;
     return true;
 }
 
@@ -205,7 +227,7 @@ static bool survey_all(struct task *task, long given, struct survey *survey)
     }
 }
 
-long environment_for_exec(struct task *task, long given)
+long environment_for_exec(struct task *task, long given, struct handover handover)
 {
     struct survey survey = {.preload_at = SIZE_MAX};
     if (!library || !survey_all(task, given, &survey))
@@ -215,15 +237,17 @@ long environment_for_exec(struct task *task, long given)
     char *list = draft->preload + strlen(PRELOAD);
     if (!has_preload)
         *list = '\0';
-    /* After a chroot or a change of user, the loader would only complain. */
-    if (os_syscall(SYS_faccessat, AT_FDCWD, library, R_OK) < 0) {
+    if (!handover.preloads) {
         remove_library(list);
         if (has_preload)
             draft->entries[survey.preload_at] = (long)draft->preload;
         return (long)draft->entries;
     }
     long *marker = draft->entries + survey.count, *next = marker;
-    *next++ = (long)(MARKER "1");
+    char ticket[TICKET_BYTES];
+    ticket_issue(ticket, handover.row, survey.new_limit, handover.passes_descriptor);
+    os_format(draft->marker, sizeof draft->marker, MARKER "%s", ticket);
+    *next++ = (long)draft->marker;
     size_t length;
     const char *listed = find_library(list, &length);
     if (!listed || (listed[0] != '/' && memchr(listed, '/', length))) {

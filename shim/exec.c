@@ -2,6 +2,10 @@
 #include "shim/environment.h"
 #include "shim/guard.h"
 #include "shim/signals.h"
+#include "shim/target.h"
+#include "shim/ticket.h"
+
+#include <fcntl.h>
 
 /* Ignoring a fault's signal would be fatal to another thread that faulted meanwhile. */
 static void pass_on_ignored(const struct task *task, bool ignoring)
@@ -34,16 +38,49 @@ static long try_exec(struct task *task, const struct call *call)
     return result;
 }
 
-long call_exec(struct task *task, struct call *call)
+static long exec_with(struct task *task, struct call *call, struct handover handover)
 {
     long *environment = &call->arguments[call->number == SYS_execve ? 2 : 3];
     long given = *environment;
-    *environment = environment_for_exec(task, given);
+    *environment = environment_for_exec(task, given, handover);
     long result = try_exec(task, call);
     /* What we added may be just what did not fit. */
     if (result == -E2BIG && *environment != given) {
         *environment = given;
         result = try_exec(task, call);
     }
+    return result;
+}
+
+long call_exec(struct task *task, struct call *call)
+{
+    struct membership *membership = &process.space.budget.membership;
+    enum target target = target_inspect(task, call);
+    if (target == TARGET_NONE)
+        return try_exec(task, call);
+    struct handover handover = {.preloads = target != TARGET_FOREIGN && environment_can_preload()};
+    bool managed = handover.preloads && target == TARGET_MANAGED;
+    handover.passes_descriptor =
+        handover.preloads && os_fd_is_open(&membership->file) && (managed || !ticket_has_keeper());
+
+    /* A program that will not load the library is counted from outside. The child of a vfork has no row yet. */
+    struct member *row = task->in_process ? membership->row : NULL;
+    int state = row ? row->state : 0;
+    if (!managed && !row)
+        row = job_add_row(membership, (int)os_syscall(SYS_getpid), MEMBER_UNMANAGED, 0);
+    if (!managed && row) {
+        row->state = MEMBER_UNMANAGED;
+        job_ring(membership->job);
+    }
+    handover.row = row;
+    if (handover.passes_descriptor)
+        os_syscall(SYS_fcntl, membership->file.number, F_SETFD, 0);
+    long result = exec_with(task, call, handover);
+    if (handover.passes_descriptor)
+        os_syscall(SYS_fcntl, membership->file.number, F_SETFD, FD_CLOEXEC);
+    if (row && task->in_process)
+        row->state = process.space.tight && state == MEMBER_ROOMY ? MEMBER_TIGHT : state;
+    else if (row)
+        job_clear_row(membership->job, row, row->token);
     return result;
 }

@@ -2,6 +2,7 @@
 
 #include "shim/footprint.h"
 #include "shim/signals.h"
+#include "shim/steward.h"
 
 static call_handler *const handlers[] = {
 #define CALL(number, handler) [number] = (handler),
@@ -42,10 +43,22 @@ void guard_pin(struct task *task, const struct call *call)
     pin(task, call);
 }
 
+/* A forked child makes a few of these and then execs, so it would start a steward for nothing. */
+static bool is_brief(long number)
+{
+    return number == SYS_close || number == SYS_dup2 || number == SYS_fcntl || number == SYS_getpid ||
+           number == SYS_setpgid || number == SYS_chdir || number == SYS_newfstatat || number == SYS_ioctl ||
+           number == SYS_prlimit64 || number == SYS_openat || number == SYS_lseek || number == SYS_access;
+}
+
 long guard_pass(struct task *task, struct call *call)
 {
     enum footprint_certainty certainty = pin(task, call);
+    if (!is_brief(call->number))
+        steward_consider(task);
+    atomic_store_explicit(&task->in_call, true, memory_order_relaxed);
     long result = frame_call(&task->signals.attention, call->number, call->arguments);
+    atomic_store_explicit(&task->in_call, false, memory_order_relaxed);
     if (result == -EFAULT && certainty == FOOTPRINT_GUESSED && process.space.tight) {
         space_pin_everything(&process.space, &task->visitor.pins);
         result = frame_call(&task->signals.attention, call->number, call->arguments);
@@ -78,6 +91,8 @@ void guard_trap(struct task *task, const siginfo_t *info)
     call_handler *handler = (size_t)call.number < COUNT_OF(handlers) ? handlers[call.number] : NULL;
     long result = handler ? handler(task, &call) : guard_pass(task, &call);
     pins_release(&task->visitor.pins);
+    if (call.number == SYS_mmap || call.number == SYS_mremap || call.number == SYS_brk || call.number == SYS_mprotect)
+        steward_consider(task);
     if (process.space.files.cached)
         space_check_files(&process.space);
     if (result == -EINTR && !signals_concern_program(task)) {

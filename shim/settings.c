@@ -18,9 +18,6 @@
 #include <sys/sysinfo.h>
 #include <unistd.h>
 
-/* A cgroup is also charged for page tables, kernel objects and dirty page cache. Most of that grows with the job. */
-#define MARGIN_DIVISOR 16
-#define MARGIN_BASE_BYTES (4 * MIB)
 #define DEFAULT_SWAP_DIRECTORY "/var/tmp"
 
 static size_t machine_available_bytes(const char *root)
@@ -42,12 +39,12 @@ size_t settings_available_bytes(const char *root)
     struct os_cgroup cgroup;
     if (os_cgroup_find(root, &cgroup))
         return available;
-    size_t margin = cgroup.limit_bytes / MARGIN_DIVISOR + MARGIN_BASE_BYTES;
-    return size_min(available, size_less(cgroup.limit_bytes, margin));
+    return size_min(available, size_less(cgroup.limit_bytes, os_cgroup_margin(&cgroup)));
 }
 
 static void settle_limit(struct settings *settings, const struct settings_request *request)
 {
+    settings->limit_share = request->limit_share;
     if (request->limit_share) {
         size_t pages = settings_available_bytes("") / PAGE_BYTES;
         size_t bytes = pages * request->limit_share / WHOLE_SHARE * PAGE_BYTES;

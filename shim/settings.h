@@ -16,6 +16,7 @@ enum engine_choice {
 
 struct settings {
     size_t limit_bytes;          /* resolved: a percentage or the default has become bytes */
+    uint64_t limit_share;        /* of what is available, in millionths; 0 if the limit was given as a size */
     struct os_fd swap_directory; /* O_PATH; closed when swap_max is 0 */
     uint64_t swap_max;           /* UINT64_MAX when not set */
     enum codec codec;

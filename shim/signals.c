@@ -4,6 +4,7 @@
 #include "os/message.h"
 #include "shim/guard.h"
 #include "shim/stand_down.h"
+#include "shim/steward.h"
 
 #define CODE_OF_SECCOMP 1
 #define CODE_OF_DISPATCH 2
@@ -167,7 +168,10 @@ static bool serve_fault(struct task *task, const siginfo_t *info, const struct c
     if (info->si_code != (fault.by_protection ? SEGV_ACCERR : BUS_ADRERR) &&
         !(fault.by_protection && info->si_code == SEGV_MAPERR))
         return false;
-    return space_fault(&process.space, &task->visitor, fault);
+    bool served = space_fault(&process.space, &task->visitor, fault);
+    if (served && !frame_is_copying(context))
+        steward_consider(task);
+    return served;
 }
 
 static void interrupt_our_code(struct task *task, const siginfo_t *info, struct context *context)

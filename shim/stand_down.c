@@ -5,6 +5,7 @@
 #include "shim/process.h"
 #include "shim/signals.h"
 #include "shim/stats.h"
+#include "shim/steward.h"
 
 #include <time.h>
 
@@ -77,6 +78,8 @@ long stand_down(struct task *task, const char *deed)
     if (!signals_hold(task))
         return CALL_AGAIN;
     bool warned = process.space.abandoned;
+    if (task->in_process)
+        steward_dismiss();
     space_abandon(&process.space);
     if (task->in_process && !take_the_lead())
         return CALL_AGAIN;

@@ -38,6 +38,16 @@ static int add_bss(struct dl_phdr_info *object, size_t size, void *unused)
     return 0;
 }
 
+/* A large .bss is counted once it is a region. */
+static int add_size(struct dl_phdr_info *object, size_t size, void *total)
+{
+    (void)size;
+    for (const ElfW(Phdr) *segment = object->dlpi_phdr; segment < object->dlpi_phdr + object->dlpi_phnum; segment++)
+        if (segment->p_type == PT_LOAD)
+            *(size_t *)total += size_min(segment->p_memsz, segment->p_filesz + LEAST_BSS);
+    return 0;
+}
+
 static void start_space(const struct settings *settings)
 {
     struct space_config config = {
@@ -53,6 +63,7 @@ static void start_space(const struct settings *settings)
         .try_userfaultfd = settings->engine != ENGINE_MPROTECT,
         .stress = settings->stress,
     };
+    dl_iterate_phdr(add_size, &config.loaded_bytes);
     space_init(&process.space, &config);
     int result = settings->engine == ENGINE_USERFAULTFD ? space_choose_engine(&process.space) : 0;
     if (result < 0)
@@ -69,6 +80,7 @@ static bool start_guard(void)
         os_warn("%s runs unmanaged: Syscall User Dispatch (Linux 5.11) is not available: %s",
                 environment_program_name(), os_error_text(result));
         environment_leave_job();
+        process.space.budget.membership.row->state = MEMBER_UNMANAGED;
         return false;
     }
     size_t size;
@@ -91,6 +103,7 @@ __attribute__((constructor)) static void start(int count, char **arguments, char
     if (!start_guard())
         return;
     dl_iterate_phdr(add_bss, NULL);
+    space_claim(&process.space);
     if (process.settings.stress)
-        space_tighten(&process.space);
+        space_tighten(&process.space, false);
 }

@@ -125,7 +125,7 @@ void stats_report(void)
         return;
     space_enter_alone(space);
     space_choose_engine(space);
-    space_note_peaks(space);
+    space_note_end(space, peak_bytes());
     if (wants_summary())
         os_warn("%s: limit %zu MiB, peak %zu MiB, %lu faults", environment_program_name(),
                 space->config.limit_bytes / MIB, (size_t)peak_bytes() / MIB, space->counters.faults);

@@ -43,6 +43,7 @@ struct task {
     bool in_process;         /* a thread, as against a child that shares the memory */
     bool guest;              /* has a descriptor table of its own */
     bool borrowed;           /* the child of a vfork, which its parent clears away */
+    atomic_bool in_call;     /* in a system call that may wait */
     bool resets_handlers;    /* CLONE_CLEAR_SIGHAND, until it has begun */
     struct context *context; /* the program's registers, while our code runs */
     uintptr_t robust_list;

@@ -3,6 +3,7 @@
 #include "shim/signals.h"
 #include "shim/stand_down.h"
 #include "shim/stats.h"
+#include "shim/steward.h"
 
 #include <asm/prctl.h>
 #include <linux/futex.h>
@@ -11,22 +12,33 @@
 #include <linux/sched.h>
 #include <linux/seccomp.h>
 
+static void end_process(void)
+{
+    stats_report();
+    space_leave_job(&process.space);
+}
+
 long call_exit(struct task *task, struct call *call)
 {
     if (!signals_hold(task))
         return CALL_AGAIN;
     task_pin_robust_list(task, task);
-    if (task->in_process && process.running == 1)
-        stats_report();
     os_signal_mask(SIG_BLOCK, OS_ALL_SIGNALS);
-    if (!task->borrowed) {
-        space_enter_alone(&process.space);
-        task_reap_exited();
-        task->state = TASK_EXITING;
-        if (task->guest)
-            space_remove_guest(&process.space);
-        task_count_running(-1);
-        space_leave_alone(&process.space);
+    if (task->borrowed)
+        return guard_make(call);
+    space_enter_alone(&process.space);
+    task_reap_exited();
+    task->state = TASK_EXITING;
+    if (task->guest)
+        space_remove_guest(&process.space);
+    task_count_running(-1);
+    bool is_last = task->in_process;
+    FOR_EACH_TASK (other)
+        is_last &= other->state != TASK_RUNNING || !other->in_process;
+    space_leave_alone(&process.space);
+    if (is_last) {
+        steward_dismiss();
+        end_process();
     }
     return guard_make(call);
 }
@@ -40,7 +52,7 @@ long call_exit_group(struct task *task, struct call *call)
     FOR_EACH_TASK (owner)
         if (owner->state == TASK_RUNNING)
             task_pin_robust_list(task, owner);
-    stats_report();
+    end_process();
     return guard_make(call);
 }
 
@@ -92,7 +104,8 @@ long call_prctl(struct task *task, struct call *call)
         return stand_down(task, filters_calls);
     if ((int)given[0] == PR_SET_SYSCALL_USER_DISPATCH)
         return stand_down(task, "traps its own system calls");
-    if ((int)given[0] == PR_SET_DUMPABLE && !given[1])
+    if (((int)given[0] == PR_SET_DUMPABLE && !given[1]) || (int)given[0] == PR_SET_NO_NEW_PRIVS ||
+        (int)given[0] == PR_CAPBSET_DROP)
         return call_confine(task, call);
     return guard_pass(task, call);
 }
@@ -107,13 +120,19 @@ long call_seccomp(struct task *task, struct call *call)
     return guard_pass(task, call);
 }
 
-/* After these the process may no longer be able to open /proc or the swap directory. */
+/* After these the process may no longer be able to open /proc or the swap directory. Some need it to have one thread,
+ * and the others must not leave a thread behind with the old rights. */
 long call_confine(struct task *task, struct call *call)
 {
+    if (!task->in_process)
+        return guard_pass(task, call);
+    steward_dismiss();
     space_enter_alone(&process.space);
     space_open_files(&process.space);
     space_leave_alone(&process.space);
-    return guard_pass(task, call);
+    long result = guard_pass(task, call);
+    steward_recall();
+    return result;
 }
 
 long call_unshare(struct task *task, struct call *call)

@@ -25,8 +25,7 @@ static void touch(uintptr_t address, store_key key)
 
 static void clear(struct span span)
 {
-    FOR_EACH_PAGE(page, address, &table, span)
-    {
+    FOR_EACH_PAGE (page, address, &table, span) {
         page->state = PAGE_UNTOUCHED;
     }
     page_table_prune(&table, span);
@@ -80,8 +79,7 @@ Test(page_table, walks_the_whole_address_space_and_has_nothing_beyond)
     touch(PAGE_TABLE_END - PAGE_BYTES, 1);
     cr_assert_null(page_table_make(&table, PAGE_TABLE_END));
     cr_assert_null(page_table_find(&table, UINTPTR_MAX));
-    FOR_EACH_PAGE(page, address, &table, span_of_pages(0, SIZE_MAX))
-    {
+    FOR_EACH_PAGE (page, address, &table, span_of_pages(0, SIZE_MAX)) {
         count += page->key;
     }
     cr_assert_eq(count, 601);

@@ -1,0 +1,89 @@
+#include "os/thread.h"
+
+#include "os/memory.h"
+#include "os/signal.h"
+#include "os/sys.h"
+
+#include <limits.h>
+#include <linux/close_range.h>
+#include <linux/futex.h>
+#include <linux/sched.h>
+#include <time.h>
+
+#define STACK_BYTES (128 * KIB)
+/* Stands in for libc's thread control block, where the codecs look for the stack protector's canary. */
+#define BLOCK_BYTES 256
+#define BILLION 1000000000
+
+static void begin(void *argument)
+{
+    struct os_thread *thread = argument;
+    thread->run(thread->argument);
+    os_syscall(SYS_exit, 0);
+}
+
+int os_thread_start(struct os_thread *thread, void (*run)(void *), void *argument)
+{
+    if (!thread->stack)
+        thread->stack = os_map(STACK_BYTES);
+    if (!thread->stack)
+        return -ENOMEM;
+    thread->run = run;
+    thread->argument = argument;
+    char *block = thread->stack + STACK_BYTES - BLOCK_BYTES;
+    long flags = CLONE_VM | CLONE_FS | CLONE_FILES | CLONE_SIGHAND | CLONE_THREAD | CLONE_SYSVSEM | CLONE_SETTLS |
+                 CLONE_PARENT_SETTID | CLONE_CHILD_CLEARTID;
+    uint64_t mask = os_signal_mask(SIG_SETMASK, OS_ALL_SIGNALS);
+    long tid = os_clone(flags, block, &thread->tid, block, begin, thread);
+    os_signal_mask(SIG_SETMASK, mask);
+    thread->last_tid = tid < 0 ? 0 : (int)tid;
+    return tid < 0 ? (int)tid : 0;
+}
+
+void os_thread_join(struct os_thread *thread)
+{
+    for (int tid; (tid = thread->tid);)
+        os_wait((atomic_uint *)&thread->tid, (unsigned)tid, 0);
+    while (thread->last_tid && os_syscall(SYS_tgkill, os_syscall(SYS_getpid), thread->last_tid, 0) == 0)
+        os_sleep(BILLION / 50000);
+    thread->last_tid = 0;
+}
+
+void os_thread_forget(struct os_thread *thread)
+{
+    thread->tid = thread->last_tid = 0;
+}
+
+void os_thread_leave_descriptors(void)
+{
+    os_syscall(SYS_close_range, 0, UINT_MAX, CLOSE_RANGE_UNSHARE);
+}
+
+uint64_t os_nanoseconds(int clock)
+{
+    struct timespec now = {0};
+    os_syscall(SYS_clock_gettime, clock, &now);
+    return (uint64_t)now.tv_sec * BILLION + (uint64_t)now.tv_nsec;
+}
+
+static struct timespec duration(uint64_t nanoseconds)
+{
+    return (struct timespec){(time_t)(nanoseconds / BILLION), (long)(nanoseconds % BILLION)};
+}
+
+void os_sleep(uint64_t nanoseconds)
+{
+    struct timespec time = duration(nanoseconds);
+    os_syscall(SYS_nanosleep, &time, NULL);
+}
+
+void os_wait(atomic_uint *word, unsigned seen, uint64_t nanoseconds)
+{
+    struct timespec time = duration(nanoseconds);
+    os_syscall(SYS_futex, word, FUTEX_WAIT, seen, nanoseconds ? &time : NULL);
+}
+
+void os_wake(atomic_uint *word)
+{
+    os_syscall(SYS_futex, word, FUTEX_WAKE, INT_MAX);
+}

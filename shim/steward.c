@@ -1,0 +1,124 @@
+#include "shim/steward.h"
+
+#include "shim/process.h"
+
+#include <time.h>
+
+#define MILLISECOND 1000000UL
+/* How often it looks while memory is contested, while only the cgroup or an unmanaged process can change things, and
+ * while it has nothing to give. */
+#define BUSY_TICK (2 * MILLISECOND)
+#define WATCHING_TICK (10 * MILLISECOND)
+#define SPENT_TICK (100 * MILLISECOND)
+/* A program is idle once it has been in system calls, using little processor time, for this long. */
+#define IDLE_AFTER (6 * MILLISECOND)
+/* Smaller claims are left alone, until the job is short of memory. */
+#define WORTHWHILE_DIVISOR 16
+#define LEAST_WORTHWHILE (2 * MIB)
+
+static struct {
+    struct os_lock lock; /* taken before the gate */
+    struct os_thread thread;
+    unsigned dismissals;
+    atomic_uint stopping;
+    size_t declined_claim; /* the claim with which it was last found not to be needed */
+    uint64_t since, busy_then;
+    bool idle;
+} steward;
+
+static uint64_t program_nanoseconds(void)
+{
+    return os_nanoseconds(CLOCK_PROCESS_CPUTIME_ID) - os_nanoseconds(CLOCK_THREAD_CPUTIME_ID);
+}
+
+static bool is_idle(void)
+{
+    bool waiting = true;
+    FOR_EACH_TASK (task)
+        waiting &= task->state != TASK_RUNNING || task->in_call || !task->in_process;
+    uint64_t now = os_nanoseconds(CLOCK_MONOTONIC), busy = program_nanoseconds();
+    if (!waiting || now > steward.since + IDLE_AFTER) {
+        steward.idle = waiting && 8 * size_less(busy, steward.busy_then) < now - steward.since;
+        steward.since = now;
+        steward.busy_then = busy;
+    }
+    return steward.idle;
+}
+
+static void run(void *unused)
+{
+    (void)unused;
+    struct budget *budget = &process.space.budget;
+    struct job *job = budget->membership.job;
+    for (;;) {
+        unsigned bell = job->bell;
+        if (steward.stopping)
+            return;
+        bool contested = budget_is_contested(budget), watching = budget_needs_watching(budget);
+        if ((contested || watching) && !space_tend(&process.space, is_idle()))
+            os_wait(&steward.stopping, 0, SPENT_TICK);
+        else
+            os_wait(&job->bell, bell, contested ? BUSY_TICK : watching ? WATCHING_TICK : 0);
+    }
+}
+
+static bool is_needed(const struct budget *budget, size_t claim)
+{
+    size_t limit = budget_limit(budget);
+    if (claim < LEAST_WORTHWHILE || (!budget->has_company && !budget->membership.job->cgroup_share))
+        return false;
+    return claim > limit / WORTHWHILE_DIVISOR || (budget->has_company && budget_is_crowded(budget));
+}
+
+void steward_consider(struct task *task)
+{
+    struct space *space = &process.space;
+    struct member *row = space->budget.membership.row;
+    size_t claim = row->claim + space->budget.has_company;
+    if (row->has_steward || claim == steward.declined_claim || !task->in_process || task->guest)
+        return;
+    os_lock(&steward.lock);
+    if (!row->has_steward && !steward.dismissals && !space->abandoned && !space->guests) {
+        steward.declined_claim = claim;
+        if (is_needed(&space->budget, claim)) {
+            /* It must open nothing itself: the number might be one that the program is about to use. */
+            space_enter_alone(space);
+            space_open_files(space);
+            steward.stopping = 0;
+            row->has_steward = space->prepared && os_thread_start(&steward.thread, run, NULL) == 0;
+            space_leave_alone(space);
+        }
+    }
+    os_unlock(&steward.lock);
+}
+
+void steward_dismiss(void)
+{
+    struct membership *membership = &process.space.budget.membership;
+    os_lock(&steward.lock);
+    steward.dismissals++;
+    if (steward.thread.last_tid) {
+        steward.stopping = 1;
+        os_wake(&steward.stopping);
+        job_ring(membership->job);
+        os_thread_join(&steward.thread);
+        membership->row->has_steward = false;
+    }
+    os_unlock(&steward.lock);
+}
+
+void steward_recall(void)
+{
+    os_lock(&steward.lock);
+    steward.dismissals--;
+    steward.declined_claim = 0;
+    os_unlock(&steward.lock);
+}
+
+void steward_after_fork(void)
+{
+    steward.lock = (struct os_lock){0};
+    steward.dismissals = 0;
+    steward.declined_claim = 0;
+    os_thread_forget(&steward.thread);
+}
