@@ -124,3 +124,12 @@ int os_fd_move_aside(int number)
     os_syscall(SYS_close, number);
     return 0;
 }
+
+void os_fd_give_up(int number)
+{
+    if (!os_fd_is_ours(number))
+        return;
+    int slot = slot_of(number);
+    owners[slot]->number = INT_MAX;
+    numbers[slot] = 0;
+}

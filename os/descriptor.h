@@ -27,3 +27,5 @@ bool os_fd_is_ours(int number);
 int os_fd_next_ours(unsigned from);
 /* Frees the number for the program. */
 int os_fd_move_aside(int number);
+/* Lets the program have the number without closing it. The owner's later uses of it fail with EBADF. */
+void os_fd_give_up(int number);

@@ -4,6 +4,7 @@
 #include "os/sys.h"
 
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 struct text {
@@ -84,6 +85,34 @@ const char *os_error_text(long error)
     return text ? text : "Unknown error";
 }
 
+static bool stderr_noted;
+static struct identity {
+    uint64_t device, inode;
+} stderr_files[2];
+
+/* All zeros where it is closed. */
+static struct identity stderr_identity(void)
+{
+    struct stat status = {0};
+    os_syscall(SYS_fstat, STDERR_FILENO, &status);
+    return (struct identity){status.st_dev, status.st_ino};
+}
+
+void os_note_stderr(bool guest)
+{
+    stderr_files[guest] = stderr_identity();
+    stderr_noted = true;
+}
+
+bool os_has_stderr(void)
+{
+    struct identity now = stderr_identity();
+    for (size_t i = 0; i < COUNT_OF(stderr_files); i++)
+        if (now.device == stderr_files[i].device && now.inode == stderr_files[i].inode)
+            return true;
+    return !stderr_noted;
+}
+
 static void say(const char *format, va_list arguments)
 {
     char line[1024];
@@ -93,7 +122,8 @@ static void say(const char *format, va_list arguments)
         if ((unsigned char)line[i] < ' ' || line[i] == '\x7f')
             line[i] = '?';
     line[length++] = '\n';
-    os_write_quietly(STDERR_FILENO, line, length);
+    if (os_has_stderr())
+        os_write_quietly(STDERR_FILENO, line, length);
 }
 
 #define SAY(format)                  \

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <stdarg.h>
+#include <stdbool.h>
 #include <stddef.h>
 
 /* The status of a run that memstretch itself refuses, as in env(1). */
@@ -16,6 +17,12 @@ size_t os_vformat(char *out, size_t capacity, const char *format, va_list argume
 
 /* Describes an errno of either sign. */
 const char *os_error_text(long error);
+
+/* Notes the file that descriptor 2 is now. From then on a message is dropped if it is another: the program has closed
+ * it, and a data file has taken the number. A child that shares the memory but not the descriptors is a `guest`. */
+void os_note_stderr(bool guest);
+/* Whether descriptor 2 is still that file. */
+bool os_has_stderr(void);
 
 /* Control characters in the text become '?', so a message is always one line. */
 void os_warn(const char *format, ...) OS_PRINTF(1, 2);

@@ -27,7 +27,7 @@ void os_raise_fatally(int number)
 
 int os_write_quietly(int descriptor, const void *bytes, size_t size)
 {
-    uint64_t mask = os_signal_mask(SIG_BLOCK, OS_SIGNAL_BIT(SIGPIPE) | OS_SIGNAL_BIT(SIGXFSZ));
+    uint64_t quiet = OS_SIGNAL_BIT(SIGPIPE) | OS_SIGNAL_BIT(SIGXFSZ), mask = os_signal_mask(SIG_BLOCK, quiet);
     uint64_t pending = 0;
     os_syscall(SYS_rt_sigpending, &pending, sizeof pending);
     long result = 0;
@@ -42,6 +42,8 @@ int os_write_quietly(int descriptor, const void *bytes, size_t size)
         uint64_t raised = OS_SIGNAL_BIT(result == -EPIPE ? SIGPIPE : SIGXFSZ) & ~pending;
         os_syscall(SYS_rt_sigtimedwait, &raised, NULL, &(struct timespec){0}, sizeof raised);
     }
-    os_signal_mask(SIG_SETMASK, mask);
+    /* What a handler has blocked meanwhile stays blocked. */
+    uint64_t now = os_signal_mask(SIG_BLOCK, OS_ALL_SIGNALS);
+    os_signal_mask(SIG_SETMASK, now == (mask | quiet) ? mask : now);
     return result < 0 ? (int)result : 0;
 }

@@ -1,6 +1,7 @@
 /* Keeps our descriptors alive and out of sight. The guard itself refuses calls that name one. */
 #include "os/message.h"
 #include "os/proc.h"
+#include "shim/environment.h"
 #include "shim/guard.h"
 
 #include <dirent.h>
@@ -10,19 +11,46 @@
 #include <linux/sched.h>
 #include <string.h>
 #include <sys/vfs.h>
+#include <unistd.h>
+
+/* Before any other start-up code, which may have something to say. */
+__attribute__((constructor(101))) static void note_first_stderr(void)
+{
+    os_note_stderr(false);
+}
+
+/* With the gate, since another thread's fault may be opening a descriptor of ours, which is for a moment at the lowest
+ * free number. False if the target is ours and cannot move. */
+static bool duplicate_alone(const struct call *call, long *result)
+{
+    int target = (int)call->arguments[1];
+    space_enter_alone(&process.space);
+    /* Ours has one number in the tables of all the tasks, and only one of those tables could be changed. */
+    bool stuck = os_fd_is_ours(target) && (process.space.guests || os_fd_move_aside(target) < 0);
+    if (stuck && process.space.abandoned) {
+        os_fd_give_up(target);
+        stuck = false;
+    }
+    if (!stuck)
+        *result = guard_make(call);
+    space_leave_alone(&process.space);
+    return !stuck;
+}
 
 long call_dup_onto(struct task *task, struct call *call)
 {
     int target = (int)call->arguments[1];
-    if (!os_fd_is_ours(target))
-        return guard_pass(task, call);
-    if (os_syscall(SYS_fcntl, call->arguments[0], F_GETFD) < 0)
+    long result = 0;
+    if (os_fd_is_ours(target) && os_syscall(SYS_fcntl, call->arguments[0], F_GETFD) < 0)
         return -EBADF;
-    space_enter_alone(&process.space);
-    /* Ours has one number in the tables of all the tasks, and only one of those tables could be changed. */
-    long result = process.space.guests ? -EBUSY : os_fd_move_aside(target);
-    space_leave_alone(&process.space);
-    return result < 0 ? result : guard_pass(task, call);
+    while (!duplicate_alone(call, &result)) {
+        space_abandon(&process.space);
+        os_warn("%s takes descriptor %d, which memstretch cannot move now, so it runs unmanaged from here on",
+                environment_program_name(), target);
+    }
+    if (result == STDERR_FILENO)
+        os_note_stderr(task->guest);
+    return result;
 }
 
 long call_close_range(struct task *task, struct call *call)

@@ -19,6 +19,19 @@ struct context {
 /* The call did not happen, or the kernel wants it made again: deliver the signal, then repeat the instruction. */
 #define CALL_AGAIN (-512L)
 
+/* The kernel leaves the program's alignment checks on for a handler, and our code would not pass them. */
+static inline void frame_enter(const struct context *context)
+{
+    enum {
+        ALIGNMENT_CHECK = 0x40000
+    };
+    if (__builtin_expect(context->machine.gregs[REG_EFL] & ALIGNMENT_CHECK, 0))
+        __asm__ volatile("lea -128(%%rsp), %%rsp; pushf; andl %0, (%%rsp); popf; lea 128(%%rsp), %%rsp"
+                         :
+                         : "i"(~ALIGNMENT_CHECK)
+                         : "memory", "cc");
+}
+
 static inline uintptr_t context_stack_pointer(const struct context *context)
 {
     return (uintptr_t)context->machine.gregs[REG_RSP];

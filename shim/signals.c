@@ -45,6 +45,12 @@ static bool enter_handler(struct task *task, const struct os_sigaction *action, 
     return true;
 }
 
+static void send_to_self(const struct task *task, const siginfo_t *info)
+{
+    if (os_syscall(SYS_rt_tgsigqueueinfo, os_syscall(SYS_getpid), task->tid, info->si_signo, info) < 0)
+        os_syscall(SYS_tkill, task->tid, info->si_signo);
+}
+
 /* Hands the signal back to the kernel, whose default action takes it as the program resumes. So a core dump shows the
  * program's registers and the signal's true cause. */
 static void leave_to_kernel(struct task *task, const siginfo_t *info)
@@ -54,8 +60,7 @@ static void leave_to_kernel(struct task *task, const siginfo_t *info)
         os_signal_mask(SIG_BLOCK, OS_SIGNAL_BIT(number));
         os_signal_action(number, &(struct os_sigaction){.handler = (uintptr_t)SIG_DFL}, NULL);
     }
-    if (os_syscall(SYS_rt_tgsigqueueinfo, os_syscall(SYS_getpid), task->tid, number, info) < 0)
-        os_syscall(SYS_tkill, task->tid, number);
+    send_to_self(task, info);
 }
 
 static void deliver(struct task *task, const siginfo_t *info, bool forced)
@@ -108,19 +113,22 @@ void signals_resume(void *argument)
     struct task *task = argument;
     struct task_signals *signals = &task->signals;
     signals->attention = 0;
-    bool leaving = process.standing_down && task->in_process;
-    if (due_owned(task) || leaving)
+    bool leaving = process.standing_down && task->in_process, holding = due_owned(task) || leaving;
+    if (holding)
         signals_hold(task);
     if (signals->deferred) {
         deliver(task, &signals->info, false);
         signals->deferred = false;
     }
-    for (uint64_t due; (due = due_owned(task));) {
+    /* One that comes later has set `attention`, and has its turn in the next round. */
+    for (uint64_t due; holding && (due = due_owned(task));) {
         siginfo_t info = *signals_owned_info(task, __builtin_ctzll(due) + 1);
         signals->waiting &= ~OS_SIGNAL_BIT(info.si_signo);
         deliver(task, &info, info.si_signo == SIGSYS && info.si_code == CODE_OF_SECCOMP);
     }
     signals->interrupted_wait = false;
+    if (due_owned(task))
+        signals->attention = 1;
     if (leaving)
         stand_down_follow(task);
     frame_resume(&signals->attention, task->context, signals_resume, task);
@@ -128,14 +136,20 @@ void signals_resume(void *argument)
 
 bool signals_is_poke(const siginfo_t *info)
 {
-    return info->si_signo == SIGSYS && info->si_code == SI_QUEUE && info->si_value.sival_ptr == &process;
+    return info->si_signo == POKE_SIGNAL && info->si_code == SI_QUEUE && info->si_value.sival_ptr == &process;
 }
 
 void signals_poke(const struct task *task)
 {
-    siginfo_t info = {.si_signo = SIGSYS, .si_code = SI_QUEUE};
+    siginfo_t info = {.si_signo = POKE_SIGNAL, .si_code = SI_QUEUE};
     info.si_value.sival_ptr = &process;
-    os_syscall(SYS_rt_tgsigqueueinfo, process.pid, task->tid, SIGSYS, &info);
+    os_syscall(SYS_rt_tgsigqueueinfo, process.pid, task->tid, POKE_SIGNAL, &info);
+}
+
+void signals_return_waiting(struct task *task)
+{
+    for (uint64_t waiting = atomic_exchange(&task->signals.waiting, 0); waiting; waiting &= waiting - 1)
+        send_to_self(task, signals_owned_info(task, __builtin_ctzll(waiting) + 1));
 }
 
 static void defer(struct task *task, const siginfo_t *info)
@@ -161,9 +175,11 @@ static bool is_fault(const siginfo_t *info)
 static bool serve_fault(struct task *task, const siginfo_t *info, const struct context *context)
 {
     struct fault fault = {(uintptr_t)info->si_addr, ACCESS_READ, info->si_signo == SIGSEGV};
+    /* A jump to an absent page is a SIGBUS even where it may not execute. The kernel judges that once the page is in.
+     */
     if (context_was_writing(context))
         fault.access = ACCESS_WRITE;
-    else if (context_was_fetching(context))
+    else if (context_was_fetching(context) && fault.by_protection)
         fault.access = ACCESS_EXECUTE;
     if (info->si_code != (fault.by_protection ? SEGV_ACCERR : BUS_ADRERR) &&
         !(fault.by_protection && info->si_code == SEGV_MAPERR))
@@ -180,22 +196,24 @@ static void interrupt_our_code(struct task *task, const siginfo_t *info, struct 
     bool synchronous = info->si_code > 0 && (number == SIGILL || number == SIGFPE);
     if ((is_fault(info) && !frame_is_copying(context)) || synchronous)
         os_die("signal %d in memstretch's own code, at address 0x%lx", number, (unsigned long)info->si_addr);
-    if (is_fault(info)) {
-        if (!serve_fault(task, info, context))
-            frame_fail_copy(context);
-        return;
+    if (!is_fault(info)) {
+        defer(task, info);
+        const struct os_sigaction *action = &task->signals.actions->of[number];
+        bool interrupts = signal_is_owned(number) && !signals_is_poke(info) && action_has_handler(action) &&
+                          !(action->flags & SA_RESTART) && !(task->signals.blocked & OS_SIGNAL_BIT(number));
+        frame_interrupt(context, !interrupts);
+    } else if (!serve_fault(task, info, context)) {
+        frame_fail_copy(context);
     }
-    defer(task, info);
-    const struct os_sigaction *action = &task->signals.actions->of[number];
-    if (!signal_is_owned(number))
+    /* Returning restores a mask. If an ordinary signal is in, be it this one or one that interrupted this handler, that
+     * mask must keep the next out, which would overwrite it. */
+    if (!signal_is_owned(number) || !signals_hold(task))
         context->mask |= ORDINARY_SIGNALS;
-    bool interrupts = signal_is_owned(number) && !signals_is_poke(info) && action_has_handler(action) &&
-                      !(action->flags & SA_RESTART) && !(task->signals.blocked & OS_SIGNAL_BIT(number));
-    frame_interrupt(context, !interrupts);
 }
 
 static void entry(int number, siginfo_t *info, struct context *context)
 {
+    frame_enter(context);
     struct task *task = task_of(context);
     if ((uintptr_t)task - context_stack_pointer(context) <= TASK_STACK_BYTES) {
         interrupt_our_code(task, info, context);

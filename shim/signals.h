@@ -8,6 +8,8 @@
 
 #define OWNED_SIGNALS (OS_SIGNAL_BIT(SIGSEGV) | OS_SIGNAL_BIT(SIGBUS) | OS_SIGNAL_BIT(SIGSYS))
 #define UNBLOCKABLE_SIGNALS (OS_SIGNAL_BIT(SIGKILL) | OS_SIGNAL_BIT(SIGSTOP))
+/* A pending signal swallows another of its number. A fault then happens again, but a trapped call would be skipped. */
+#define POKE_SIGNAL SIGBUS
 #define STACK_AUTODISARM (1U << 31)
 
 static inline bool signal_is_owned(int number)
@@ -51,6 +53,8 @@ bool signals_concern_program(struct task *task);
 void signals_force(struct task *task, const siginfo_t *info);
 /* Delivers what is due, and resumes the program. */
 _Noreturn void signals_resume(void *task);
+/* Makes the owned signals that wait pending in the kernel again. The caller has really blocked them. */
+void signals_return_waiting(struct task *task);
 /* Makes another thread pass through signals_resume. */
 void signals_poke(const struct task *task);
 bool signals_is_poke(const siginfo_t *info);

@@ -21,7 +21,7 @@ static void pause_briefly(void)
 static void restore_handlers(const struct signal_actions *actions)
 {
     /* Ignoring a signal discards the pokes that are still pending. */
-    os_signal_action(SIGSYS, &(struct os_sigaction){.handler = (uintptr_t)SIG_IGN}, NULL);
+    os_signal_action(POKE_SIGNAL, &(struct os_sigaction){.handler = (uintptr_t)SIG_IGN}, NULL);
     for (int number = 1; number <= OS_SIGNALS; number++)
         if (signal_is_owned(number) || action_has_handler(&actions->of[number]))
             os_signal_action(number, &actions->of[number], NULL);
@@ -31,8 +31,7 @@ static void restore_handlers(const struct signal_actions *actions)
 static _Noreturn void leave(struct task *task)
 {
     static const int no_attention = 0;
-    for (uint64_t waiting = task->signals.waiting; waiting; waiting &= waiting - 1)
-        os_syscall(SYS_tkill, task->tid, __builtin_ctzll(waiting) + 1);
+    signals_return_waiting(task);
     task_disarm();
     task->last_context = *task->context;
     task->last_context.mask = signals_mask(task);

@@ -2,8 +2,10 @@
 #include "shim/guard.h"
 #include "shim/signals.h"
 
+#include <sys/ioctl.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
+#include <termios.h>
 
 /* The kernel's own cap on one call. */
 #define MOST_BYTES 0x7ffff000UL
@@ -11,7 +13,10 @@
 #define LEAST_PIECE (512 * KIB)
 /* Larger pieces save no time, and push out pages that are in use. */
 #define MOST_TIGHT_PIECE (4 * MIB)
-#define PIECE_SEGMENTS 256
+/* The sender's buffer bounds a local datagram, and not the receiver's. But the kernel holds it in one allocation, of
+ * 4 MiB at most, and a few pages. */
+#define LARGEST_DATAGRAM (4 * MIB + 256 * KIB)
+#define PIECE_SEGMENTS IOV_MAX
 
 enum shape {
     SHAPE_BUFFER,
@@ -38,7 +43,8 @@ static const struct form {
 };
 
 enum manner {
-    IN_ONE_CALL,  /* a datagram, or not ours to judge */
+    IN_ONE_CALL,  /* a record, or not ours to judge */
+    ONE_DATAGRAM, /* one piece that is sure to hold it */
     ONE_PIECE,    /* a short read is as good as a long one */
     UNTIL_SIGNAL, /* a signal ends it early */
     TO_THE_END,   /* a file: only its end, or an error, does */
@@ -93,8 +99,10 @@ static enum manner manner_on_socket(const struct transfer *transfer, const struc
     socklen_t size = sizeof type;
     os_syscall(SYS_getsockopt, call->arguments[0], SOL_SOCKET, SO_TYPE, &type, &size);
     os_syscall(SYS_getsockopt, call->arguments[0], SOL_SOCKET, SO_RCVBUF, &buffer, &size);
-    if (type != SOCK_STREAM || (flags & (MSG_OOB | MSG_PEEK | MSG_ZEROCOPY | MSG_FASTOPEN)))
-        return form->writes || (size_t)buffer > piece_bytes() || (flags & MSG_PEEK) ? IN_ONE_CALL : ONE_PIECE;
+    if (type != SOCK_STREAM)
+        return form->writes || (size_t)buffer > LARGEST_DATAGRAM ? IN_ONE_CALL : ONE_DATAGRAM;
+    if ((flags & (MSG_OOB | MSG_ZEROCOPY | MSG_FASTOPEN)) || ((flags & MSG_PEEK) && (flags & MSG_WAITALL)))
+        return IN_ONE_CALL;
     return form->writes || (flags & MSG_WAITALL) ? UNTIL_SIGNAL : ONE_PIECE;
 }
 
@@ -112,8 +120,12 @@ static enum manner manner_of(const struct transfer *transfer, const struct call 
         return manner_on_socket(transfer, call);
     if (S_ISREG(status.st_mode) || S_ISBLK(status.st_mode))
         return TO_THE_END;
-    bool endless = S_ISCHR(status.st_mode) && status.st_rdev >> 8 == MEMORY_DEVICES;
-    return transfer->form->writes || endless ? UNTIL_SIGNAL : ONE_PIECE;
+    if (S_ISCHR(status.st_mode) && status.st_rdev >> 8 == MEMORY_DEVICES)
+        return transfer->form->writes ? TO_THE_END : UNTIL_SIGNAL;
+    /* Other devices, such as tapes and /dev/fuse, take each call for one record. */
+    if (S_ISCHR(status.st_mode) && os_syscall(SYS_ioctl, call->arguments[0], TCGETS, &(struct termios){0}) < 0)
+        return IN_ONE_CALL;
+    return transfer->form->writes ? UNTIL_SIGNAL : ONE_PIECE;
 }
 
 /* Takes the next piece's segments from the program's. Returns its size. */
@@ -156,13 +168,14 @@ static struct call piece_call(const struct transfer *transfer, const struct call
     return piece;
 }
 
-/* Signals are held for the whole of a file's transfer, as one call would not have been interrupted. */
+/* A handler waits for the whole of a file's transfer, as one call would not have been interrupted. */
 static long continue_in_file(struct task *task, const struct call *piece)
 {
     guard_pin(task, piece);
-    long result = guard_make(piece);
     /* One call that met the file size limit would stop short there, and raise nothing. */
     uint64_t raised = OS_SIGNAL_BIT(SIGXFSZ);
+    os_signal_mask(SIG_BLOCK, raised);
+    long result = guard_make(piece);
     if (result == -EFBIG)
         os_syscall(SYS_rt_sigtimedwait, &raised, NULL, &(struct timespec){0}, sizeof raised);
     return result;
@@ -179,11 +192,11 @@ static bool return_header(const struct call *call, const struct msghdr *message)
 static long in_pieces(struct task *task, const struct call *call, struct transfer *transfer, enum manner manner)
 {
     struct iovec segments[PIECE_SEGMENTS];
-    size_t done = 0;
+    size_t done = 0, most = manner == ONE_DATAGRAM ? LARGEST_DATAGRAM : piece_bytes();
     while (done < transfer->total) {
         struct msghdr message = done ? (struct msghdr){0} : transfer->message;
         message.msg_iov = segments;
-        size_t size = cut(transfer, size_min(piece_bytes(), transfer->total - done), segments, &message.msg_iovlen);
+        size_t size = cut(transfer, size_min(most, transfer->total - done), segments, &message.msg_iovlen);
         if (!size)
             break;
         struct call piece = piece_call(transfer, call, done, &message);
@@ -194,7 +207,7 @@ static long in_pieces(struct task *task, const struct call *call, struct transfe
         if (!done && call->number == SYS_recvmsg && !return_header(call, &message))
             return -EFAULT;
         done += (size_t)result;
-        if ((size_t)result != size || manner == ONE_PIECE)
+        if ((size_t)result != size || manner == ONE_PIECE || manner == ONE_DATAGRAM)
             break;
     }
     return (long)done;
@@ -211,7 +224,5 @@ long call_transfer(struct task *task, struct call *call)
     if (!describe(&transfer, call) || transfer.total <= piece_bytes())
         return guard_pass(task, call);
     enum manner manner = manner_of(&transfer, call);
-    if (manner == TO_THE_END && !signals_hold(task))
-        return CALL_AGAIN;
     return manner == IN_ONE_CALL ? guard_pass(task, call) : in_pieces(task, call, &transfer, manner);
 }
