@@ -5,6 +5,7 @@
 #include "os/proc.h"
 
 #include <fcntl.h>
+#include <string.h>
 #include <time.h>
 
 /* Sampling the process's size and looking at the job cost as much as a small fault. */
@@ -26,8 +27,15 @@ void room_open_files(struct space *space)
     engine_open_memory(&space->context);
 }
 
+static bool note_huge_pages(char *line, void *always)
+{
+    *(bool *)always = strstr(line, "[always]") != NULL;
+    return false;
+}
+
 void room_open(struct space *space)
 {
+    os_read_lines("/sys/kernel/mm/transparent_hugepage/enabled", note_huge_pages, &space->room.always_huge);
     uint64_t most = DEFAULT_MAX_MAP_COUNT;
     os_read_number("/proc/sys/vm/max_map_count", &most);
     space->room.most_edges = (long)(most * 3 / 4);

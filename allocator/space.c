@@ -32,6 +32,16 @@ void space_claim(struct space *space)
     space_leave_alone(space);
 }
 
+void space_expect_stack(struct space *space, struct span span)
+{
+    space_enter_alone(space);
+    space->room.stack = span;
+    space->room.samples = 0;
+    watch_expect(space, 0);
+    room_settle(space);
+    space_leave_alone(space);
+}
+
 void space_tighten(struct space *space, bool beside_program)
 {
     space_enter_alone(space);

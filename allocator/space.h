@@ -11,6 +11,7 @@
 #include "adaptive/cache_policy.h"
 #include "adaptive/clean_policy.h"
 #include "adaptive/fault_around.h"
+#include "adaptive/thrashing.h"
 #include "allocator/budget.h"
 #include "allocator/engine.h"
 #include "allocator/file_pages.h"
@@ -44,7 +45,10 @@ struct gate {
 /* What room.c knows of the process's memory. */
 struct room {
     struct os_fd statm, pagemap;
-    size_t unmanaged_bytes;    /* resident and not ours to evict, as last sampled */
+    size_t unmanaged_bytes; /* resident and not ours to evict, as last sampled */
+    struct span stack;
+    size_t stack_unseen_bytes; /* the part of the main stack that is not resident yet */
+    unsigned samples;
     size_t admitted_pages;     /* since that sample */
     size_t shared_bytes;       /* what open pages and the cache may take together */
     size_t stuck_pages;        /* open pages that a whole scan failed to evict */
@@ -53,7 +57,8 @@ struct room {
     size_t renewal_bytes;      /* the use at which a refused claim is tried again */
     uint64_t first_cycles, fault_cycles;
     int swap_error;
-    bool has_forked; /* or was forked */
+    bool always_huge; /* the kernel gives huge pages unasked */
+    bool has_forked;  /* or was forked */
 };
 
 struct stress {
@@ -97,6 +102,7 @@ struct space {
     struct coldness coldness;
     struct fault_around fault_around;
     struct room room;
+    struct thrashing thrashing;
     struct stress stress;
     struct counters counters;
     struct member *child_row; /* during a fork */
@@ -134,6 +140,8 @@ void space_init(struct space *space, const struct space_config *config);
 int space_choose_engine(struct space *space);
 /* Makes the first claim on the job's limit. */
 void space_claim(struct space *space);
+/* Makes room for the main stack to fill this span, which it may then do unseen. */
+void space_expect_stack(struct space *space, struct span span);
 /* Turns tight now. `beside_program`: from a thread of our own. */
 void space_tighten(struct space *space, bool beside_program);
 /* True once in a job: it gets one warning about its limit. */

@@ -2,20 +2,23 @@
  * from the kernel, and a margin covers what it may grow by between samples. */
 #include "allocator/space_internal.h"
 
+#include "os/message.h"
 #include "os/proc.h"
 
+#include <fcntl.h>
 #include <string.h>
 #include <time.h>
 
-/* Code, the main stack and small file mappings come in with no fault of ours. */
+/* Code and small file mappings come in with no fault of ours. */
 #define UNSEEN_DIVISOR 64
 #define LEAST_UNSEEN (768 * KIB)
 #define MOST_UNSEEN (32 * MIB)
 /* A job of several processes keeps headroom as a whole, so each needs less. */
 #define LEAST_UNSEEN_IN_COMPANY (192 * KIB)
-/* A roomy space counts all its code, and allows this for the main stack and our own memory. */
+/* A roomy space counts all its code, and allows this for our own memory. */
 #define LEAST_ROOMY_UNSEEN (3 * MIB / 2)
 #define MOST_ROOMY_UNSEEN (16 * MIB)
+#define SAMPLES_A_STACK_LOOK 64
 
 static size_t table_bytes(const struct space *space)
 {
@@ -36,7 +39,7 @@ size_t usage_fixed_bytes(const struct space *space)
     size_t unseen = size_min(size_max(space->budget.allowance / UNSEEN_DIVISOR, least), MOST_UNSEEN);
     /* A batch is in the cache before its frames are released. */
     size_t in_transit = space->workspaces * space->batch_pages * PAGE_BYTES;
-    return space->room.unmanaged_bytes + overhead_bytes(space) + unseen + in_transit;
+    return space->room.unmanaged_bytes + overhead_bytes(space) + unseen + space->room.stack_unseen_bytes + in_transit;
 }
 
 size_t usage_bytes(const struct space *space)
@@ -46,7 +49,34 @@ size_t usage_bytes(const struct space *space)
     size_t bytes = size_min(size_max(space->config.limit_bytes / 1024, LEAST_ROOMY_UNSEEN), MOST_ROOMY_UNSEEN);
     for (int kind = 0; kind < REGION_KINDS; kind++)
         bytes += space->regions.used_bytes[kind];
-    return bytes + space->config.loaded_bytes;
+    return bytes + space->config.loaded_bytes + span_bytes(space->room.stack);
+}
+
+/* How much more would have spared all but a twentieth of the faults. */
+static size_t missing_bytes(const struct history *history)
+{
+    uint64_t total = 0, spared = 0;
+    size_t bucket = 0;
+    for (size_t i = 0; i < HISTORY_BUCKETS; i++)
+        total += history->faults_at[i];
+    while (20 * spared < 19 * total)
+        spared += history->faults_at[bucket++];
+    return history_bucket_start(bucket) * PAGE_BYTES;
+}
+
+static void mention_thrashing(struct space *space, uint64_t elapsed, size_t needed)
+{
+    const struct counters *counters = &space->counters;
+    struct job *job = space->budget.membership.job;
+    struct progress progress = {elapsed, counters->fault_nanoseconds, counters->faults, counters->pages_faulted_in};
+    if (!thrashing_detect(&space->thrashing, progress, needed / PAGE_BYTES) || job->warned ||
+        atomic_exchange(&job->warned_of_thrashing, true))
+        return;
+    size_t limit = budget_limit(&space->budget), plenty = size_max(job->peak_needed_bytes, limit);
+    size_t suggested = size_min(limit + missing_bytes(&space->history), plenty);
+    os_warn(
+        "the job is thrashing: nearly all its time goes on bringing pages back; try a limit of %zuM in place of %zuM",
+        (suggested + suggested / 16) / MIB + 1, limit / MIB);
 }
 
 static void publish(struct space *space, size_t resident_bytes, bool is_last)
@@ -86,6 +116,44 @@ static void publish(struct space *space, size_t resident_bytes, bool is_last)
                             counters->faults,
                             space->cache_policy.growth_locked};
     history_add(&space->history, moment, is_last);
+    if (space->tight && !is_last && !space->config.stress)
+        mention_thrashing(space, elapsed, needed);
+}
+
+/* A large frame may never be filled, so only so much is kept for it. */
+static void look_at_stack(struct space *space)
+{
+    unsigned char resident[1024];
+    size_t unseen = 0, most = space->config.limit_bytes / 4;
+    for (struct span rest = space->room.stack; !span_is_empty(rest) && unseen < most;) {
+        size_t pages = size_min(sizeof resident, span_bytes(rest) / PAGE_BYTES);
+        rest.end -= pages * PAGE_BYTES;
+        /* Its lowest part is not mapped yet. */
+        size_t unmapped = 0;
+        while (pages && os_syscall(SYS_mincore, rest.end + unmapped * PAGE_BYTES, pages * PAGE_BYTES, resident) < 0) {
+            unmapped += pages - pages / 2;
+            pages /= 2;
+        }
+        unseen += unmapped * PAGE_BYTES;
+        for (size_t i = 0; i < pages; i++)
+            unseen += resident[i] & 1 ? 0 : PAGE_BYTES;
+    }
+    space->room.stack_unseen_bytes = size_min(unseen, most);
+}
+
+static bool read_size(struct space *space, struct os_statm *statm)
+{
+    struct os_fd *file = &space->room.statm;
+    if (!os_fd_is_open(file))
+        return false;
+    if (os_read_statm(file->number, statm) == 0 && statm->resident_bytes)
+        return true;
+    /* The thread that the file belongs to has ended. */
+    if (space->guests)
+        return false;
+    os_fd_close(file);
+    return os_fd_open(file, AT_FDCWD, "/proc/thread-self/statm", O_RDONLY, 0) == 0 &&
+           os_read_statm(file->number, statm) == 0;
 }
 
 static void sample(struct space *space, bool is_last)
@@ -94,7 +162,9 @@ static void sample(struct space *space, bool is_last)
     /* Pages in transit may or may not have frames. Taking them to have none errs on the safe side. */
     size_t settled = (space->pages_in[PAGE_RESIDENT] + space->pages_in[PAGE_CLEAN]) * PAGE_BYTES;
     size_t known = settled + store_stats(space->store)->cache_bytes + overhead_bytes(space);
-    if (os_fd_is_open(&space->room.statm) && os_read_statm(space->room.statm.number, &statm) == 0)
+    if (space->room.samples++ % SAMPLES_A_STACK_LOOK == 0)
+        look_at_stack(space);
+    if (read_size(space, &statm))
         space->room.unmanaged_bytes = size_less(statm.resident_bytes, known);
     else
         space->room.unmanaged_bytes = space->config.loaded_bytes + space->regions.used_bytes[REGION_SHARED_MEMORY];
@@ -112,6 +182,7 @@ void usage_restart(struct space *space)
     if (space->history.count)
         memset(&space->history, 0, sizeof space->history);
     space->history.started = os_nanoseconds(CLOCK_MONOTONIC);
+    space->thrashing = (struct thrashing){0};
     space->room.first_cycles = os_cycles();
     space->room.fault_cycles = 0;
 }

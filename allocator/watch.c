@@ -43,6 +43,8 @@ static void adopt_resident(struct space *space, struct span span)
 static void watch_anonymous(struct space *space, const struct region *piece, bool fresh)
 {
     const struct engine *engine = space->engine;
+    if (engine->by_protection && space->room.always_huge)
+        os_syscall(SYS_madvise, piece->span.start, span_bytes(piece->span), MADV_NOHUGEPAGE);
     /* The kernel merges the parts of a mapping again only if it had a page before it was first split. */
     bool primed = engine->by_protection && (piece->prot & PROT_WRITE) &&
                   engine_populate(span_of_pages(piece->span.start, 1), true) == 0;

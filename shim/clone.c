@@ -3,6 +3,7 @@
  * registers. */
 #include "os/message.h"
 #include "shim/guard.h"
+#include "shim/main_stack.h"
 #include "shim/signals.h"
 #include "shim/stand_down.h"
 #include "shim/steward.h"
@@ -88,6 +89,8 @@ static void become_only_task(struct task *task)
     if (task->signals.actions != &process.actions)
         process.actions = *task->signals.actions;
     task->signals.actions = &process.actions;
+    if (!task->in_process)
+        process.stack_limit = task->own_stack_limit;
     task->in_process = true;
     task->guest = false;
     process.pid = (int)os_syscall(SYS_getpid);
@@ -139,6 +142,7 @@ static struct task *create_child(struct task *parent, const struct request *requ
     child->context->stack = task_stack(child);
     context_finish_call(child->context, 0);
     inherit_addresses(child, request, parent->visitor.pins.lasting[PIN_THREAD_BLOCK]);
+    main_stack_inherit(child, parent);
     child->signals.blocked = parent->signals.blocked;
     child->signals.actions = parent->signals.actions;
     if (flags & CLONE_VFORK)

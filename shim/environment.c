@@ -14,6 +14,9 @@
 #define MARKER "MEMSTRETCH__JOB="
 #define LIMIT PREFIX "LIMIT="
 #define PRELOAD "LD_PRELOAD="
+/* Open MPI's ranks read each other's memory from outside, where evicted pages are missing, unless told not to. */
+#define SINGLE_COPY "OMPI_MCA_btl_vader_single_copy_mechanism="
+#define NO_SINGLE_COPY SINGLE_COPY "none"
 #define MOST_SETTINGS 32
 #define MOST_PRELOAD (2 * PATH_MAX)
 
@@ -192,13 +195,16 @@ struct survey {
     size_t count, preload_at;
     uint32_t overridden; /* settings that the program has given other values */
     bool new_limit;
+    bool is_mpi_rank, sets_single_copy;
 };
 
 static bool survey_entry(struct survey *survey, long entry)
 {
     char text[MOST_PRELOAD];
-    if (!copy_text(text, sizeof PREFIX, entry))
+    if (!copy_text(text, sizeof NO_SINGLE_COPY, entry))
         return false;
+    survey->is_mpi_rank |= starts_with(text, "OMPI_COMM_WORLD_SIZE=");
+    survey->sets_single_copy |= starts_with(text, SINGLE_COPY) || starts_with(text, "OMPI_MCA_smsc=");
     if (starts_with(text, PRELOAD)) {
         survey->preload_at = survey->count;
         return copy_text(survey->draft->preload, sizeof survey->draft->preload, entry);
@@ -216,7 +222,7 @@ static bool survey_entry(struct survey *survey, long entry)
 static bool survey_all(struct task *task, long given, struct survey *survey)
 {
     for (long entry = 0;; survey->count++) {
-        survey->draft = task_scratch(task, sizeof(struct draft) + (survey->count + MOST_SETTINGS + 4) * sizeof entry);
+        survey->draft = task_scratch(task, sizeof(struct draft) + (survey->count + MOST_SETTINGS + 6) * sizeof entry);
         if (!survey->draft || (given && !copy_in(&entry, given + (long)(survey->count * sizeof entry), sizeof entry)))
             return false;
         survey->draft->entries[survey->count] = entry;
@@ -242,6 +248,10 @@ long environment_for_exec(struct task *task, long given, struct handover handove
         if (has_preload)
             draft->entries[survey.preload_at] = (long)draft->preload;
         return (long)draft->entries;
+    }
+    if (survey.is_mpi_rank && !survey.sets_single_copy) {
+        draft->entries[survey.count++] = (long)NO_SINGLE_COPY;
+        draft->entries[survey.count++] = (long)"OMPI_MCA_smsc=^cma";
     }
     long *marker = draft->entries + survey.count, *next = marker;
     char ticket[TICKET_BYTES];

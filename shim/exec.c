@@ -1,6 +1,7 @@
 /* execve and execveat. The new program inherits the mask and the ignored signals that the old one believed it had. */
 #include "shim/environment.h"
 #include "shim/guard.h"
+#include "shim/main_stack.h"
 #include "shim/signals.h"
 #include "shim/target.h"
 #include "shim/ticket.h"
@@ -31,7 +32,9 @@ static long try_exec(struct task *task, const struct call *call)
     pass_on_ignored(task, true);
     if (task->signals.blocked)
         os_signal_mask(SIG_BLOCK, task->signals.blocked);
+    main_stack_release(task);
     long result = frame_call(&task->signals.attention, call->number, call->arguments);
+    main_stack_restrain(task);
     pass_on_ignored(task, false);
     if (task->signals.blocked)
         os_signal_mask(SIG_UNBLOCK, task->signals.blocked);

@@ -1,6 +1,7 @@
 #include "shim/guard.h"
 
 #include "shim/footprint.h"
+#include "shim/main_stack.h"
 #include "shim/signals.h"
 #include "shim/steward.h"
 
@@ -87,6 +88,7 @@ void guard_trap(struct task *task, const siginfo_t *info)
     pins_release(&task->visitor.pins);
     if (process.settings.stress)
         space_stress(&process.space);
+    main_stack_cover(task, context_stack_pointer(task->context));
     hide_our_descriptors(&call);
     call_handler *handler = (size_t)call.number < COUNT_OF(handlers) ? handlers[call.number] : NULL;
     long result = handler ? handler(task, &call) : guard_pass(task, &call);

@@ -9,6 +9,7 @@ struct process {
     atomic_int running; /* tasks that may run the program's code */
     int pid;
     atomic_bool standing_down;
+    struct rlimit stack_limit; /* as shown to the program */
     struct signal_actions actions;
     struct settings settings;
     struct space space;

@@ -3,6 +3,7 @@
 
 #include "os/message.h"
 #include "shim/guard.h"
+#include "shim/main_stack.h"
 #include "shim/stand_down.h"
 #include "shim/steward.h"
 
@@ -184,6 +185,8 @@ static bool serve_fault(struct task *task, const siginfo_t *info, const struct c
     if (info->si_code != (fault.by_protection ? SEGV_ACCERR : BUS_ADRERR) &&
         !(fault.by_protection && info->si_code == SEGV_MAPERR))
         return false;
+    if (fault.by_protection && info->si_code == SEGV_MAPERR && main_stack_reach(task, fault.address))
+        return true;
     bool served = space_fault(&process.space, &task->visitor, fault);
     if (served && !frame_is_copying(context))
         steward_consider(task);

@@ -2,6 +2,7 @@
 
 #include "os/message.h"
 #include "shim/environment.h"
+#include "shim/main_stack.h"
 #include "shim/process.h"
 #include "shim/signals.h"
 #include "shim/stats.h"
@@ -91,6 +92,7 @@ long stand_down(struct task *task, const char *deed)
     os_signal_mask(SIG_BLOCK, OS_ALL_SIGNALS);
     while (task->in_process && parked < poke_other_threads(task))
         pause_briefly();
+    main_stack_release(task);
     restore_handlers(task->signals.actions);
     handlers_restored = task->in_process;
     while (task->in_process && gone < parked)

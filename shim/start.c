@@ -4,6 +4,7 @@
 #include "os/message.h"
 #include "shim/deep_bind.h"
 #include "shim/environment.h"
+#include "shim/main_stack.h"
 #include "shim/process.h"
 #include "shim/signals.h"
 #include "shim/stats.h"
@@ -89,6 +90,7 @@ static bool start_guard(void)
     task->in_process = true;
     task_count_running(1);
     signals_start(task);
+    main_stack_start(task);
     return true;
 }
 

@@ -5,6 +5,7 @@
 #include "allocator/space.h"
 #include "shim/frame.h"
 
+#include <sys/resource.h>
 #include <sys/uio.h>
 
 /* Holds three signal frames of the largest kind (AMX, 11 KiB each), and the fault path under them. */
@@ -49,6 +50,7 @@ struct task {
     uintptr_t robust_list;
     void *scratch; /* outlives an exec by a child that shares the memory */
     size_t scratch_bytes;
+    struct rlimit own_stack_limit; /* as shown, if it is not in_process */
     struct task_signals signals;
     struct visitor visitor;
     struct signal_actions own_actions;

@@ -1,8 +1,10 @@
 /* Ways of using several times the limit. */
 #include "tests/programs/scenario.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 
 #define LARGE (96 * MEGABYTE)
 
@@ -47,4 +49,30 @@ SCENARIO(huge_pages_and_populate)
         memory[at] = 1;
     fill(memory, LARGE, 3);
     CHECK(holds(memory, LARGE, 3));
+}
+
+static size_t descend(size_t depth) /* NOLINT(misc-no-recursion) */
+{
+    volatile char frame[PAGE / 2];
+    frame[0] = frame[sizeof frame - 1] = 1;
+    return depth ? descend(depth - 1) + (size_t)frame[0] : 0;
+}
+
+SCENARIO(deep_main_stack)
+{
+    struct rlimit limit;
+    CHECK(getrlimit(RLIMIT_STACK, &limit) == 0);
+    printf("%lu\n", limit.rlim_cur);
+    char *memory = map_pages(LARGE);
+    fill(memory, LARGE, 4);
+    CHECK(descend(2500) == 2500);
+    CHECK(holds(memory, LARGE, 4));
+    CHECK(system("ulimit -s") == 0); /* NOLINT(cert-env33-c) */
+}
+
+SCENARIO(main_stack_overflows)
+{
+    CHECK(setrlimit(RLIMIT_STACK, &(struct rlimit){2 * MEGABYTE, 2 * MEGABYTE}) == 0);
+    printf("%zu\n", descend(900));
+    printf("%zu\n", descend(1100));
 }

@@ -1,0 +1,24 @@
+#include "adaptive/thrashing.h"
+
+/* Shorter spells end before anyone could act on the message. */
+#define WINDOW_NANOSECONDS 10000000000
+/* The trap and the return from it, which the handler cannot time. */
+#define TRAP_NANOSECONDS 2000
+#define FAULTING_PERCENT 85
+/* A process that brings everything in this often within a window is not just reading it through. */
+#define LEAST_PASSES 2
+/* Nor is one with no long runs among its faults. */
+#define LONGEST_RANDOM_RUN 2
+
+bool thrashing_detect(struct thrashing *thrashing, struct progress now, size_t needed_pages)
+{
+    struct progress start = thrashing->window_start;
+    uint64_t elapsed = now.nanoseconds - start.nanoseconds;
+    if (elapsed < WINDOW_NANOSECONDS)
+        return false;
+    thrashing->window_start = now;
+    uint64_t faults = now.faults - start.faults, pages = now.pages_faulted_in - start.pages_faulted_in;
+    uint64_t faulting = now.fault_nanoseconds + faults * TRAP_NANOSECONDS;
+    bool repeats = pages >= LEAST_PASSES * needed_pages || (faults && pages <= LONGEST_RANDOM_RUN * faults);
+    return repeats && faulting >= start.fault_nanoseconds + elapsed / 100 * FAULTING_PERCENT;
+}
