@@ -41,12 +41,19 @@ bool region_map_next(const struct region_map *map, struct span *rest, struct reg
 
 static int reserve(struct region_map *map, size_t more)
 {
+    if (!map->capacity) {
+        map->regions = map->first;
+        map->capacity = COUNT_OF(map->first);
+    }
     if (map->count + more <= map->capacity)
         return 0;
     size_t capacity = size_max(2 * map->capacity, PAGE_BYTES / sizeof(struct region));
-    struct region *regions = os_grow(map->regions, map->capacity * sizeof *regions, capacity * sizeof *regions);
+    struct region *mapped = map->regions == map->first ? NULL : map->regions;
+    struct region *regions = os_grow(mapped, map->capacity * sizeof *regions, capacity * sizeof *regions);
     if (!regions)
         return -ENOMEM;
+    if (!mapped)
+        memcpy(regions, map->first, sizeof map->first);
     map->regions = regions;
     map->capacity = capacity;
     return 0;
@@ -127,6 +134,7 @@ void region_map_remove(struct region_map *map, struct span span)
 
 void region_map_destroy(struct region_map *map)
 {
-    os_unmap(map->regions, map->capacity * sizeof *map->regions);
+    if (map->regions != map->first)
+        os_unmap(map->regions, map->capacity * sizeof *map->regions);
     *map = (struct region_map){0};
 }

@@ -32,6 +32,7 @@ struct region_map {
     struct region *regions;
     size_t count, capacity;
     size_t used_bytes[REGION_KINDS]; /* of the regions that are REGION_USED */
+    struct region first[32];         /* spares a small program a mapping for its table */
 };
 
 /* Whether the region's pages have states and can be evicted. */

@@ -30,7 +30,7 @@ Test(swapping, every_codec)
 Test(swapping, every_policy)
 {
     expect_each_inside("POLICY",
-                       (const char *[]){"reference", "sluggish", "aggressive", "static:3M", "static:1G", "off", NULL});
+                       (const char *[]){"reference", "sluggish", "aggressive", "static:3M", "static:9M", "off", NULL});
 }
 
 Test(swapping, every_cell_size)
