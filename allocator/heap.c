@@ -130,12 +130,9 @@ static size_t own_malloc_usable_size(void *memory)
     return jemalloc_malloc_usable_size(memory);
 }
 
-/* The program's own allocator, if it has one. */
-static struct {
-#define FUNCTION(result, name, parameters, arguments) result(*name) parameters;
-#include "allocator/heap.def"
-#undef FUNCTION
-} next;
+/* Where calls go in place of our heap: to the program's own allocator, or to a wrapper. */
+static struct heap_table next;
+static heap_wrapper *wrapper;
 
 /* Each function is also exported under the name by which wrappers reach glibc's. */
 #define FUNCTION(result, name, parameters, arguments)                                        \
@@ -155,7 +152,7 @@ const struct heap_function heap_functions[] = {
     {NULL, NULL},
 };
 
-bool heap_start(const struct space *managed)
+static bool choose_heap(const struct space *managed)
 {
     Dl_info provider, libc;
     void *next_malloc = dlsym(RTLD_NEXT, "malloc");
@@ -168,4 +165,22 @@ bool heap_start(const struct space *managed)
 #include "allocator/heap.def"
 #undef FUNCTION
     return false;
+}
+
+void heap_wrap(heap_wrapper *wrap)
+{
+    wrapper = wrap;
+}
+
+bool heap_start(const struct space *managed)
+{
+    bool ours = choose_heap(managed);
+    if (wrapper) {
+        struct heap_table real;
+#define FUNCTION(result, name, parameters, arguments) real.name = next.name ? next.name : own_##name;
+#include "allocator/heap.def"
+#undef FUNCTION
+        wrapper(&next, &real);
+    }
+    return ours;
 }

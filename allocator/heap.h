@@ -9,6 +9,17 @@
 /* True if the heap is ours. */
 bool heap_start(const struct space *space);
 
+struct heap_table {
+#define FUNCTION(result, name, parameters, arguments) result(*name) parameters;
+#include "allocator/heap.def"
+#undef FUNCTION
+};
+
+/* Lets `wrap` put functions of its own into `entries`, in front of the `real` ones. The exported functions jump to
+ * them. Call it before heap_start. A heap that is not wrapped pays nothing for this. */
+typedef void heap_wrapper(struct heap_table *entries, const struct heap_table *real);
+void heap_wrap(heap_wrapper *wrap);
+
 struct heap_function {
     const char *name;
     void *address;

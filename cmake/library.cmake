@@ -25,6 +25,8 @@ set_target_properties(memstretch PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${PROJECT_B
 # build signal frames themselves, which a shadow stack would refuse.
 target_compile_options(memstretch PRIVATE -fno-stack-protector -fcf-protection=none -U_FORTIFY_SOURCE -fno-plt
                                           -ffunction-sections -fdata-sections)
+# The sampler of sites takes its return address for the program's, so the heap's entries must jump to it, not call it.
+set_source_files_properties(allocator/heap.c PROPERTIES COMPILE_OPTIONS -O2)
 target_link_options(memstretch PRIVATE -static-libgcc -Wl,-z,now,-z,initfirst,-z,nodelete,-z,defs,--gc-sections
                     -Wl,--version-script=${PROJECT_SOURCE_DIR}/shim/exports.map)
 target_link_libraries(memstretch PRIVATE ${private_jemalloc} ${codec_archives} m)

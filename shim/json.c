@@ -12,7 +12,7 @@ static void OS_PRINTF(2, 3) append(struct json *json, const char *format, ...)
 
 static void start_value(struct json *json, const char *key)
 {
-    append(json, "%s%s", json->follows_value ? "," : "", json->depth == 1 ? "\n  " : "");
+    append(json, "%s%s", json->follows_value ? "," : "", json->depth == 1 ? "\n  " : json->depth == 2 ? "\n    " : "");
     if (key)
         append(json, "\"%s\": ", key);
     json->follows_value = true;
@@ -36,6 +36,17 @@ void json_number(struct json *json, const char *key, uint64_t value)
 {
     start_value(json, key);
     append(json, "%lu", value);
+}
+
+void json_boolean(struct json *json, const char *key, bool value)
+{
+    start_value(json, key);
+    append(json, "%s", value ? "true" : "false");
+}
+
+bool json_overflowed(const struct json *json)
+{
+    return json->length + 1 >= json->capacity;
 }
 
 /* The length of the well-formed UTF-8 character of several bytes that starts here, or 0. */
@@ -62,6 +73,8 @@ void json_text(struct json *json, const char *key, const char *text)
             append(json, "\\ufffd");
         else if (*at < ' ' || *at == 0x7f)
             append(json, "\\u%04x", *at);
+        else if (at[0] == 0xc2 && at[1] < 0xa0) /* a terminal obeys these controls too */
+            append(json, "\\u%04x", at[1]);
         else
             append(json, "%s%.*s", *at == '"' || *at == '\\' ? "\\" : "", length, (const char *)at);
         at += length ? length : 1;

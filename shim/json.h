@@ -15,5 +15,8 @@ struct json {
 void json_begin(struct json *json, const char *key, char bracket);
 void json_end(struct json *json, char bracket);
 void json_number(struct json *json, const char *key, uint64_t value);
+void json_boolean(struct json *json, const char *key, bool value);
 /* Any bytes: those that are not UTF-8 become U+FFFD. */
 void json_text(struct json *json, const char *key, const char *text);
+/* Whether the text was cut short. */
+bool json_overflowed(const struct json *json);

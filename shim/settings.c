@@ -204,6 +204,9 @@ void settings_load(struct settings *settings, char *const *environment)
     settle_limit(settings, &request);
     settle_stats(settings, &request);
     settle_swap_directory(settings, &request);
+    if (settings->sites && settings->stats[0] != '/' && !request.descendant)
+        os_warn(SETTINGS_PREFIX "SITES has no effect unless " SETTINGS_PREFIX
+                                "STATS names a file for the sites to go in");
     if (!request.descendant)
         warn_of_unknown_names(environment);
 }

@@ -212,7 +212,10 @@ static bool read_stats(const struct reading *reading)
 static bool read_sites(const struct reading *reading)
 {
     unsigned choice;
-    return read_choice(reading, &choice) && (choice != 0 || complain(reading, "does not work in this version", "off"));
+    if (!read_choice(reading, &choice))
+        return false;
+    reading->settings->sites = choice == 0;
+    return true;
 }
 
 static const struct option options[] = {

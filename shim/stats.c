@@ -3,33 +3,51 @@
 #include "os/memory.h"
 #include "os/message.h"
 #include "os/proc.h"
-#include "shim/environment.h"
-#include "shim/json.h"
 #include "shim/process.h"
+#include "shim/sites.h"
+#include "shim/stats_dump.h"
 
 #include <fcntl.h>
+#include <pthread.h>
 #include <string.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
 #include <sys/utsname.h>
+#include <time.h>
+#include <unistd.h>
 
-#define FORMAT_VERSION 1
-#define MOST_COMMAND_BYTES 4096
-#define DUMP_BYTES (256 * KIB)
+/* Holds the sites even if every byte of every name needs an escape. Only what is written takes memory. */
+#define DUMP_BYTES (4 * MIB)
 
-static char command[MOST_COMMAND_BYTES];
+static char command[STATS_COMMAND_BYTES];
 static atomic_int reported_pid;
+/* The job's stderr, open in its first process only. Many programs close their own before they exit. */
+static struct os_fd summary_file;
 
 static bool wants_summary(void)
 {
     return strcmp(process.settings.stats, "-") == 0;
 }
 
+/* A daemon that kept the copy would keep the reader of a pipe waiting. */
+static void close_summary_file(void)
+{
+    os_fd_close(&summary_file);
+}
+
 void stats_start(char **arguments)
 {
+    if (!process.settings.stats[0])
+        return;
     size_t used = 0;
-    for (char **argument = arguments; process.settings.stats[0] && *argument; argument++)
+    for (char **argument = arguments; *argument; argument++)
         used += os_format(command + used, sizeof command - used, argument == arguments ? "%s" : " %s", *argument);
+    if (wants_summary() && process.space.budget.membership.job->first_pid == os_syscall(SYS_getpid)) {
+        os_fd_adopt(&summary_file, os_syscall(SYS_dup, STDERR_FILENO));
+        pthread_atfork(NULL, NULL, close_summary_file);
+    }
+    if (!wants_summary() && process.settings.sites)
+        sites_start();
 }
 
 static uint64_t peak_bytes(void)
@@ -37,30 +55,41 @@ static uint64_t peak_bytes(void)
     /* getrusage also counts what the process was before its last exec. */
     struct os_field peak = {"VmHWM", 0};
     struct rusage usage = {0};
-    if (os_read_fields("/proc/self/status", &peak, 1) == 0)
+    if (os_read_fields("/proc/thread-self/status", &peak, 1) == 0)
         return peak.value;
     os_syscall(SYS_getrusage, RUSAGE_SELF, &usage);
     return (uint64_t)usage.ru_maxrss * KIB;
 }
 
-static void describe(struct json *json, struct space *space)
+static void describe(struct json *json, const struct space *space)
 {
-    static const struct store_stats no_store;
-    const struct store_stats *store = space->store ? store_stats(space->store) : &no_store;
+    const struct membership *membership = &space->budget.membership;
+    struct stats_subject subject = {
+        .pid = process.pid,
+        .command = command,
+        .engine = space->engine ? space->engine->name : "mprotect",
+        .limit_bytes = space->config.limit_bytes,
+        .peak_bytes = peak_bytes(),
+        .elapsed_nanoseconds = os_nanoseconds(CLOCK_MONOTONIC) - space->history.started,
+        .cpu_nanoseconds = os_nanoseconds(CLOCK_PROCESS_CPUTIME_ID),
+        .figures = &membership->row->figures,
+        .job = membership->job,
+        .history = &space->history,
+    };
     json_begin(json, NULL, '{');
-    json_number(json, "version", FORMAT_VERSION);
-    json_number(json, "pid", (uint64_t)process.pid);
-    json_text(json, "command", command);
-    json_text(json, "engine", space->engine ? space->engine->name : "mprotect");
-    json_number(json, "limit_bytes", space->config.limit_bytes);
-    json_number(json, "peak_rss_bytes", peak_bytes());
-#define COUNTER(name) json_number(json, #name, space->counters.name);
-#include "allocator/counters.def"
-#undef COUNTER
-    json_number(json, "cache_peak_bytes", store->cache_peak_bytes);
-    json_number(json, "swap_bytes_written", store->swap_bytes_written);
-    json_number(json, "swap_bytes_read", store->swap_bytes_read);
+    stats_describe(json, &subject);
+    sites_describe(json);
     json_end(json, '}');
+}
+
+static void summarize(const struct job *job)
+{
+    char text[512];
+    struct job_totals totals = stats_job_totals(job);
+    totals.peak_bytes = size_max(totals.peak_bytes, peak_bytes());
+    totals.needed_peak_bytes = size_max(totals.needed_peak_bytes, totals.peak_bytes);
+    if (job->first_pid == process.pid && os_fd_is_open(&summary_file))
+        os_write_quietly(summary_file.number, text, stats_summarize(text, sizeof text, &totals));
 }
 
 static void expand(char *path, size_t capacity)
@@ -112,7 +141,7 @@ static void dump(struct space *space)
     expand(path, sizeof path);
     if (json.text)
         describe(&json, space);
-    int result = json.text ? write_whole(path, &json) : -ENOMEM;
+    int result = json.text && !json_overflowed(&json) ? write_whole(path, &json) : -ENOMEM;
     if (result < 0)
         os_warn("cannot write the statistics to %s: %s", path, os_error_text(result));
     os_unmap(json.text, DUMP_BYTES);
@@ -127,8 +156,7 @@ void stats_report(void)
     space_choose_engine(space);
     space_note_end(space, peak_bytes());
     if (wants_summary())
-        os_warn("%s: limit %zu MiB, peak %zu MiB, %lu faults", environment_program_name(),
-                space->config.limit_bytes / MIB, (size_t)peak_bytes() / MIB, space->counters.faults);
+        summarize(space->budget.membership.job);
     else
         dump(space);
     space_leave_alone(space);

@@ -20,7 +20,7 @@ Test(bad_settings, stop_the_program_before_main_with_one_line)
         {"LIMIT", "1\nG"},       {"SWAP_MAX", "-1"},   {"SWAP_DIR", "gone"},  {"SWAP_DIR", "file"},
         {"SWAP_DIR", "/proc"},   {"CODEC", "gzip"},    {"POLICY", "static:"}, {"POLICY", "static:1000T"},
         {"CELL_PAGES", "3"},     {"FILE_PAGES", "no"}, {"CLEAN_PAGES", "on"}, {"ENGINE", "fast"},
-        {"STATS", "gone/stats"}, {"STATS", "."},       {"SITES", "on"},       {"STRESS", "yes"},
+        {"STATS", "gone/stats"}, {"STATS", "."},       {"SITES", "no"},       {"STRESS", "yes"},
     };
     scratch_write("file", "");
     for (size_t i = 0; i < sizeof cases / sizeof cases[0]; i++)

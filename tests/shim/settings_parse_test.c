@@ -104,6 +104,7 @@ Test(settings_parse, each_value_reaches_its_field)
     EXPECT_SETS("CLEAN_PAGES", "never", settings.clean_pages == CLEAN_NEVER);
     EXPECT_SETS("ENGINE", "mprotect", settings.engine == ENGINE_MPROTECT);
     EXPECT_SETS("ENGINE", "userfaultfd", settings.engine == ENGINE_USERFAULTFD);
+    EXPECT_SETS("SITES", "on", settings.sites);
     EXPECT_SETS("STATS", "-", strcmp(settings.stats, "-") == 0);
     EXPECT_SETS("STRESS", "on", settings.stress);
     EXPECT_SETS("_JOB", "", request.descendant);
@@ -122,7 +123,7 @@ Test(settings_parse, a_complaint_names_the_setting_and_the_cause)
         {"CODEC", "lz", "lzo|wkdm"},         {"CODEC", "lzo|wkdm", "not valid"},
         {"POLICY", "static", "static:SIZE"}, {"POLICY", "static:SIZE", "not valid"},
         {"POLICY", "static:0", "too small"}, {"CELL_PAGES", "3", "1|2|4"},
-        {"STRESS", "1", "on|off"},           {"SITES", "on", "does not work"},
+        {"STRESS", "1", "on|off"},           {"SITES", "yes", "on|off"},
         {"STATS", long_path, "too long"},
     };
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
