@@ -24,6 +24,7 @@ endforeach()
 
 include(cmake/library.cmake OPTIONAL)
 include(cmake/launcher.cmake)
+include(cmake/tools.cmake)
 include(cmake/benchmark.cmake)
 include(cmake/codec_bench.cmake OPTIONAL)
 include(cmake/store_bench.cmake)

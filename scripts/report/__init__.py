@@ -1,0 +1,1 @@
+"""Turns the JSON dumps of runs into one HTML page."""

@@ -1,0 +1,216 @@
+/* memstretch doctor: whether memstretch works here, and if not, what to do.
+ *
+ *     doctor LIBRARY [PROGRAM OBSTACLE]
+ *
+ * The launcher finds the arguments. The status is 1 if something stops memstretch, or stops it managing the program. */
+#include "compress/stride.h"
+#include "os/cgroup.h"
+#include "scripts/tools/terminal.h"
+#include "scripts/tools/trial.h"
+#include "shim/settings_parse.h"
+#include "shim/stats_dump.h"
+
+#include <fcntl.h>
+#include <linux/magic.h>
+#include <locale.h>
+#include <mntent.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/statfs.h>
+#include <sys/utsname.h>
+#include <sys/xattr.h>
+#include <unistd.h>
+
+/* With less, the reserve that the swap file leaves free is most of it. */
+#define LITTLE_SPACE GIB
+
+enum grade {
+    GRADE_OK,
+    GRADE_WARNING,
+    GRADE_PROBLEM
+};
+
+static int problems;
+
+/* `remedy` is NULL for GRADE_OK. */
+static __attribute__((format(printf, 4, 5))) void say(enum grade grade, const char *topic, const char *remedy,
+                                                      const char *format, ...)
+{
+    static const char *const grades[] = {"ok", "warning", "PROBLEM"};
+    char text[2 * PATH_MAX];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    printf("%-9s%-13s", grades[grade], topic);
+    print_plainly(text, SIZE_MAX);
+    putchar('\n');
+    if (remedy)
+        printf("%22sRemedy: %s\n", "", remedy);
+    problems += grade == GRADE_PROBLEM;
+}
+
+static void check_engines(const char *library)
+{
+    struct utsname system = {0};
+    uname(&system);
+    say(GRADE_OK, "kernel", NULL, "%s %s on %s", system.sysname, system.release, system.machine);
+    struct trial basic = trial_of_engine(library, "mprotect"), fast = trial_of_engine(library, "userfaultfd");
+    const char *remedy = strstr(basic.complaint, "Syscall User Dispatch")
+                             ? "use Linux 5.11 or later, in a sandbox that allows prctl(PR_SET_SYSCALL_USER_DISPATCH)"
+                             : "reinstall memstretch, or try outside any emulator, debugger or sandbox";
+    if (basic.passed)
+        say(GRADE_OK, "mprotect", NULL, "works");
+    else
+        say(fast.passed ? GRADE_WARNING : GRADE_PROBLEM, "mprotect", remedy, "%s", basic.complaint);
+    if (fast.passed)
+        say(GRADE_OK, "userfaultfd", NULL, "works, and is the default");
+    else
+        say(GRADE_WARNING, "userfaultfd",
+            "for faster faults, use Linux 5.11 or later and allow userfaultfd in the seccomp profile", "%s",
+            fast.complaint);
+    say(GRADE_OK, "vector path", NULL, "%s", stride_best_path()->name);
+}
+
+static void check_limit(void)
+{
+    struct os_cgroup cgroup;
+    if (os_cgroup_find("", &cgroup) == 0)
+        say(GRADE_OK, "cgroup", NULL, "limit %s, set by %s (v%d)", stats_size_text(cgroup.limit_bytes).text,
+            cgroup.directory, cgroup.version);
+    else
+        say(GRADE_OK, "cgroup", NULL, "no limit");
+    size_t bytes = settings_available_bytes("");
+    if (bytes < SMALLEST_LIMIT_BYTES)
+        say(GRADE_PROBLEM, "limit", "free some memory, or raise the cgroup's limit", "only %s is available",
+            stats_size_text(bytes).text);
+    else
+        say(GRADE_OK, "limit", NULL, "%s by default", stats_size_text(bytes).text);
+}
+
+static void find_file_system(const char *path, char *type, size_t capacity)
+{
+    snprintf(type, capacity, "an unknown file system");
+    FILE *mounts = setmntent("/proc/self/mounts", "r");
+    size_t longest = 0;
+    for (const struct mntent *mount; mounts && (mount = getmntent(mounts));) {
+        size_t length = strlen(mount->mnt_dir);
+        if (length >= longest && strncmp(path, mount->mnt_dir, length) == 0 &&
+            (length == 1 || !path[length] || path[length] == '/')) {
+            longest = length;
+            snprintf(type, capacity, "%s", mount->mnt_type);
+        }
+    }
+    if (mounts)
+        endmntent(mounts);
+}
+
+/* Returns an errno. */
+static int try_writing(const char *directory)
+{
+    static const char block[PAGE_BYTES];
+    char path[PATH_MAX + 32];
+    snprintf(path, sizeof path, "%s/memstretch-XXXXXX", directory);
+    int file = mkstemp(path);
+    if (file < 0)
+        return errno;
+    unlink(path);
+    int error = write(file, block, sizeof block) < 0 ? errno : 0;
+    close(file);
+    return error;
+}
+
+/* The library's own choice, made as a descendant makes it, without a word. */
+static void find_default_swap_directory(const char *tmpdir, char path[PATH_MAX])
+{
+    static struct settings settings;
+    char entry[PATH_MAX], link[32];
+    snprintf(entry, sizeof entry, "TMPDIR=%s", tmpdir ? tmpdir : "");
+    settings_load(&settings, (char *[]){"MEMSTRETCH__JOB=1", entry, NULL});
+    snprintf(link, sizeof link, "/proc/self/fd/%d", settings.swap_directory.number);
+    if (!os_fd_is_open(&settings.swap_directory) || !realpath(link, path))
+        snprintf(path, PATH_MAX, "/var/tmp");
+}
+
+static void check_swap(const struct settings *settings, const struct settings_request *request)
+{
+    const char *remedy = "give --swap-dir a writable directory on a disk with room";
+    char path[PATH_MAX], type[64];
+    if (!settings->swap_max) {
+        say(GRADE_OK, "swap", NULL, "none, as asked");
+        return;
+    }
+    if (!request->swap_directory)
+        find_default_swap_directory(request->tmpdir, path);
+    else if (!realpath(request->swap_directory, path))
+        snprintf(path, sizeof path, "%s", request->swap_directory);
+    struct statfs system = {0};
+    int error = statfs(path, &system) ? errno : try_writing(path);
+    if (error) {
+        say(request->swap_directory ? GRADE_PROBLEM : GRADE_WARNING, "swap", remedy, "%s cannot be written: %s", path,
+            strerror(error));
+        return;
+    }
+    find_file_system(path, type, sizeof type);
+    uint64_t free_bytes = system.f_bavail * (uint64_t)system.f_bsize;
+    const char *flaw = free_bytes < LITTLE_SPACE ? "; the limit cannot hold once that is used up" : "";
+    if (system.f_type == TMPFS_MAGIC || system.f_type == RAMFS_MAGIC)
+        flaw = "; that is memory, so swapping frees none";
+    say(*flaw ? GRADE_WARNING : GRADE_OK, "swap", *flaw ? remedy : NULL, "%s, on %s, with %s free%s", path, type,
+        stats_size_text(free_bytes).text, flaw);
+}
+
+static void check_settings(const char *library)
+{
+    static struct settings settings;
+    struct settings_request request;
+    const char *remedy = "correct the flag or the variable; see memstretch --help";
+    if (settings_parse(&settings, &request, environ)) {
+        say(GRADE_PROBLEM, "settings", remedy, "%s", request.complaint);
+        return;
+    }
+    int before = problems;
+    check_swap(&settings, &request);
+    struct trial start = trial_of_settings(library);
+    if (!start.passed && problems == before)
+        say(GRADE_PROBLEM, "settings", remedy, "%s", start.complaint);
+    for (char **entry = environ; *entry; entry++)
+        if (settings_is_unknown(*entry))
+            say(GRADE_WARNING, "settings", remedy, "%.*s is not a setting", (int)strcspn(*entry, "="), *entry);
+}
+
+static void check_program(const char *program, const char *obstacle)
+{
+    const char *remedy = "use a 64-bit, dynamically linked build of it";
+    if (!*obstacle && getuid() != 0 && getxattr(program, "security.capability", NULL, 0) > 0)
+        obstacle = "set to gain capabilities";
+    if (strncmp(obstacle, "set", 3) == 0)
+        remedy = "run a copy of it that has no such privilege";
+    if (*obstacle)
+        say(GRADE_PROBLEM, "program", remedy, "%s is %s, so it would run unmanaged", program, obstacle);
+    else
+        say(GRADE_OK, "program", NULL, "%s can be managed", program);
+}
+
+int main(int count, char **arguments)
+{
+    if (count == 2 && strncmp(arguments[1], "--", 2) == 0)
+        return trial_main(arguments[1]);
+    if (count != 2 && count != 4) {
+        fputs("memstretch: run this as: memstretch doctor\n", stderr);
+        return 125;
+    }
+    setlocale(LC_CTYPE, "");
+    check_engines(arguments[1]);
+    check_limit();
+    check_settings(arguments[1]);
+    if (count == 4)
+        check_program(arguments[2], arguments[3]);
+    if (problems)
+        printf("\nFound %d problem%s.\n", problems, problems == 1 ? "" : "s");
+    else
+        puts("\nmemstretch works here.");
+    return problems != 0;
+}

@@ -1,0 +1,16 @@
+/* Finds out what works by running this same program again under the library. */
+#pragma once
+
+#include <stdbool.h>
+
+struct trial {
+    bool passed;
+    char complaint[512];
+};
+
+/* Whether the engine keeps twice the limit's worth of data intact, inside the limit. */
+struct trial trial_of_engine(const char *library, const char *engine);
+/* Whether the library accepts the settings in the environment. */
+struct trial trial_of_settings(const char *library);
+/* The other side of both. Returns the exit status. */
+int trial_main(const char *flag);
