@@ -83,12 +83,14 @@ bool frame_push(struct context *context, uintptr_t top, bool same_stack, const s
 /* The reverse, for rt_sigreturn. */
 bool frame_pop(struct context *context, uint64_t *mask, stack_t *stack);
 
-/* These three are for a handler that has interrupted our own code. This one makes a system call that has not begun, or
+/* These four are for a handler that has interrupted our own code. This one makes a system call that has not begun, or
  * that the kernel would restart, return at once; the latter with EINTR unless `restart`. */
 void frame_interrupt(struct context *context, bool restart);
 bool frame_is_copying(const struct context *context);
 /* Makes the copy return false. */
 void frame_fail_copy(struct context *context);
+/* Completes os_cycles in a thread that has forbidden itself the cycle counter. False for any other fault. */
+bool frame_read_cycles(struct context *context, const siginfo_t *info);
 
 /* frame_x86_64.S */
 /* Returns CALL_AGAIN if `*attention` is set at any moment before the kernel has finished. */

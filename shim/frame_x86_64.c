@@ -1,6 +1,7 @@
 #include "shim/frame.h"
 
 #include <linux/audit.h>
+#include <linux/prctl.h>
 #include <string.h>
 
 #define RED_ZONE 128
@@ -138,6 +139,22 @@ bool frame_is_copying(const struct context *context)
 void frame_fail_copy(struct context *context)
 {
     context->machine.gregs[REG_RIP] = (greg_t)frame_copy_failed;
+}
+
+bool frame_read_cycles(struct context *context, const siginfo_t *info)
+{
+    static const char rdtsc[] = {0x0f, 0x31};
+    greg_t *registers = context->machine.gregs;
+    if (info->si_code != SI_KERNEL || memcmp((const void *)registers[REG_RIP], rdtsc, sizeof rdtsc) != 0 ||
+        os_syscall(SYS_prctl, PR_SET_TSC, PR_TSC_ENABLE) < 0)
+        return false;
+    uint64_t cycles = os_cycles();
+    __asm__ volatile("" : : "r"(cycles) : "memory");
+    os_syscall(SYS_prctl, PR_SET_TSC, PR_TSC_SIGSEGV);
+    registers[REG_RAX] = (uint32_t)cycles;
+    registers[REG_RDX] = (greg_t)(cycles >> 32);
+    registers[REG_RIP] += sizeof rdtsc;
+    return true;
 }
 
 bool context_pass_foreign_call(struct context *context, const siginfo_t *info)

@@ -197,7 +197,7 @@ static void interrupt_our_code(struct task *task, const siginfo_t *info, struct 
 {
     int number = info->si_signo;
     bool synchronous = info->si_code > 0 && (number == SIGILL || number == SIGFPE);
-    if ((is_fault(info) && !frame_is_copying(context)) || synchronous)
+    if ((is_fault(info) && !frame_is_copying(context) && !frame_read_cycles(context, info)) || synchronous)
         os_die("signal %d in memstretch's own code, at address 0x%lx", number, (unsigned long)info->si_addr);
     if (!is_fault(info)) {
         defer(task, info);
@@ -205,7 +205,7 @@ static void interrupt_our_code(struct task *task, const siginfo_t *info, struct 
         bool interrupts = signal_is_owned(number) && !signals_is_poke(info) && action_has_handler(action) &&
                           !(action->flags & SA_RESTART) && !(task->signals.blocked & OS_SIGNAL_BIT(number));
         frame_interrupt(context, !interrupts);
-    } else if (!serve_fault(task, info, context)) {
+    } else if (frame_is_copying(context) && !serve_fault(task, info, context)) {
         frame_fail_copy(context);
     }
     /* Returning restores a mask. If an ordinary signal is in, be it this one or one that interrupted this handler, that

@@ -15,3 +15,8 @@ SAME_AS_PLAIN(signals, restarts)
 SAME_AS_PLAIN(signals, interrupted_sleep)
 SAME_AS_PLAIN(signals, storm_during_faults)
 SAME_AS_PLAIN(signals, alignment_checks)
+
+Test(signals, forbids_the_cycle_counter)
+{
+    expect_same("$SCENARIOS/signals forbids_the_cycle_counter", STRESS);
+}

@@ -145,7 +145,7 @@ SCENARIO(inherit_signals)
 {
     prepare();
     signal(SIGBUS, SIG_IGN);
-    signal(SIGSYS, exit);
+    signal(SIGSYS, _exit);
     mask_signal(SIG_BLOCK, SIGSEGV);
     mask_signal(SIG_BLOCK, SIGUSR1);
     CHECK(in_child(exec_printer) == 0);

@@ -26,7 +26,7 @@ SCENARIO(read_by_another_process)
     CHECK((is_managed() ? refused : cold == SIZE) && warm == SIZE && holds(copy, SIZE, 2) && holds(data, SIZE, 1));
 }
 
-__attribute__((noipa)) static void inspect_here(const char *text)
+__attribute__((noinline)) static void inspect_here(const char *text)
 {
     puts(text);
 }

@@ -5,6 +5,7 @@
 #include <poll.h>
 #include <setjmp.h>
 #include <sys/epoll.h>
+#include <sys/prctl.h>
 #include <sys/select.h>
 #include <sys/signalfd.h>
 #include <sys/time.h>
@@ -290,4 +291,15 @@ SCENARIO(alignment_checks)
                      : "D"(path), "S"(F_OK), "i"(ALIGNMENT_CHECK)
                      : "rcx", "r11", "memory", "cc");
     CHECK(result == 0);
+}
+
+SCENARIO(forbids_the_cycle_counter)
+{
+    handle(SIGSEGV, skip_instruction, 0);
+    prepare();
+    CHECK(prctl(PR_SET_TSC, PR_TSC_SIGSEGV) == 0 && holds(data, 4 * PAGE, 1));
+    chill();
+    long result;
+    __asm__ volatile("rdtsc" : "=a"(result) : : "rdx", "memory");
+    CHECK(calls == 1 && result == SIGSEGV && prctl(PR_SET_TSC, PR_TSC_ENABLE) == 0);
 }
