@@ -1,0 +1,75 @@
+"""Fetches Debian's kernel for the guest, and packs its initial file system. Nothing is installed on the host."""
+import lzma
+import re
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+from benchmark.project import BUILD, BenchError, call
+
+PACKAGE = "linux-image-amd64"  # the cloud kernel lacks zswap
+KERNEL = BUILD / "guest/kernel"
+BUSYBOX = Path("/bin/busybox")
+# ext4 asks for crc32c by name and zswap for lz4, so neither is among their dependencies.
+MODULES = ("virtio_pci", "virtio_blk", "9pnet_virtio", "9p", "crc32c_generic", "ext4", "lz4", "zsmalloc", "zram")
+
+
+def download(directory: Path) -> Path:
+    """The package only depends on the one that holds today's kernel."""
+    found = re.search(r"Depends: (linux-image-\S+)", call("apt-cache", "depends", PACKAGE))
+    if not found:
+        raise BenchError(f"apt knows no {PACKAGE}; the guest needs Debian's package lists (apt-get update)")
+    result = subprocess.run(["apt-get", "-qq", "download", found[1]], cwd=directory, capture_output=True, text=True)
+    if result.returncode:
+        raise BenchError(f"cannot download {found[1]}; try apt-get update: {result.stderr}")
+    return next(directory.glob("*.deb"))
+
+
+def modules_in_order(tree: Path) -> dict[str, bytes]:
+    """Each comes after those that it needs. One that has no file is built in."""
+    files = {path.name.split(".")[0].replace("-", "_"): path for path in tree.rglob("*.ko*")}
+    ordered: dict[str, bytes] = {}
+
+    def add(name: str) -> None:
+        if name in ordered or name not in files:
+            return
+        code = files[name].read_bytes()
+        code = lzma.decompress(code) if files[name].suffix == ".xz" else code
+        needs = re.search(rb"\0depends=([\w,-]*)\0", code)
+        for other in needs[1].decode().replace("-", "_").split(",") if needs else []:
+            add(other)
+        ordered[name] = code
+
+    for name in MODULES:
+        add(name)
+    return ordered
+
+
+def fetch() -> Path:
+    """Returns the kernel's image. Its modules are beside it, numbered in the order in which they load."""
+    if not KERNEL.exists():
+        KERNEL.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=KERNEL.parent) as name:
+            tree, kept = Path(name, "tree"), Path(name, "kept")
+            call("dpkg-deb", "--extract", download(Path(name)), tree)
+            (kept / "modules").mkdir(parents=True)
+            shutil.copyfile(next(tree.rglob("vmlinuz*")), kept / "vmlinuz")
+            for number, (module, code) in enumerate(modules_in_order(tree).items()):
+                (kept / f"modules/{number:02}-{module}.ko").write_bytes(code)
+            kept.rename(KERNEL)
+    return KERNEL / "vmlinuz"
+
+
+def pack_initramfs(archive: Path, texts: dict[str, str]) -> None:
+    """Holds busybox, the modules, guest_init.sh as /init, and a file for each of `texts`."""
+    with tempfile.TemporaryDirectory() as name:
+        tree = Path(name)
+        shutil.copytree(KERNEL / "modules", tree / "modules")
+        shutil.copy(BUSYBOX, tree / "busybox")
+        shutil.copyfile(Path(__file__).with_name("guest_init.sh"), tree / "init")
+        for file, text in texts.items():
+            (tree / file).write_text(text)
+        names = "\n".join(str(path.relative_to(tree)) for path in sorted(tree.rglob("*")))
+        archive.write_bytes(subprocess.run([str(BUSYBOX), "cpio", "-o", "-H", "newc"], input=names.encode(), cwd=tree,
+                                           capture_output=True, check=True).stdout)

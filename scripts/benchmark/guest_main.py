@@ -1,0 +1,99 @@
+"""Runs tests and benchmarks on Debian's kernel in QEMU, emulated and with no network."""
+import argparse
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+from benchmark import guest, guest_bench, guest_kernel
+from benchmark.project import BUILD, ROOT, BenchError, run_script
+
+PYTHON = "/usr/bin/python3"
+CASES = str(ROOT / "tests/guest/cases.py")
+# These only tell a hung guest from a slow one.
+SHORT_SECONDS = 1800
+FULL_SECONDS = 4 * 3600
+
+
+def test(options: argparse.Namespace) -> int:
+    arguments = ["full" if options.full else "short", options.filter]
+    # Outside the guest it writes the inputs, and names the versions of cgroups that its cases need.
+    versions = subprocess.run([PYTHON, CASES, "prepare", *arguments], stdout=subprocess.PIPE, text=True).stdout.split()
+    if not versions:
+        raise BenchError(f"no case could be prepared for '{options.filter}'")
+
+    def boot(version: str) -> int:
+        return guest.run([PYTHON, CASES, "run", *arguments], cgroup_version=int(version),
+                         cores=2 if options.full else 1, seconds=FULL_SECONDS if options.full else SHORT_SECONDS)
+
+    # The short set spends two cores on two guests, for speed; the full set on one, so that processes truly race.
+    guest_kernel.fetch()
+    with ThreadPoolExecutor(1 if options.full else 2) as pool:
+        return max(pool.map(boot, versions))
+
+
+def programs(options: argparse.Namespace) -> int:
+    return guest.run(guest.as_user(["env", *(["MEMSTRETCH__TEST_LONG=1"] if options.long else []),
+                                    str(BUILD / "tests/program_tests"), "--verbose", "--filter", options.filter]))
+
+
+def bench(options: argparse.Namespace) -> int:
+    for name in options.programs:
+        if name not in guest_bench.PROGRAMS:
+            raise BenchError(f"no program is called '{name}'; there are {', '.join(guest_bench.PROGRAMS)}")
+    if not 0 < options.share <= 100 or options.repeats < 1:
+        raise BenchError("the share is from 1 to 100, and the repeats are at least 1")
+    run_script("install-packages", "bench")
+    for name in options.programs:
+        guest_bench.PROGRAMS[name]()
+    return guest.run([PYTHON, "-m", "benchmark.guest_bench", str(options.share), str(options.repeats),
+                      *options.programs])
+
+
+def run(options: argparse.Namespace) -> int:
+    return guest.run(options.command if options.root else guest.as_user(options.command), cgroup_version=options.cgroup)
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="scripts/guest", description=__doc__)
+    actions = parser.add_subparsers(required=True, metavar="ACTION")
+
+    action = actions.add_parser("test", help="the cgroup tests")
+    action.add_argument("--full", action="store_true", help="all of them, on larger inputs")
+    action.add_argument("filter", nargs="?", default="*", help="a pattern, such as 'v1/*' or '*/python'")
+    action.set_defaults(action=test)
+
+    action = actions.add_parser("programs", help="the tests of build/tests/program_tests")
+    action.add_argument("--long", action="store_true", help="with the slow ones, and more time for each")
+    action.add_argument("filter", help="a pattern, such as 'limit/*'")
+    action.set_defaults(action=programs)
+
+    action = actions.add_parser("bench", help="memstretch beside zswap and zram")
+    action.add_argument("-p", "--programs", type=lambda text: text.split(","), default=list(guest_bench.PROGRAMS),
+                        metavar="A,B")
+    action.add_argument("-s", "--share", type=int, default=50, metavar="PERCENT", help="of the plain peak (50)")
+    action.add_argument("-r", "--repeats", type=int, default=1, metavar="N")
+    action.set_defaults(action=bench)
+
+    action = actions.add_parser("run", help="any command, from the project's directory")
+    action.add_argument("--root", action="store_true", help="as the guest's root")
+    action.add_argument("--cgroup", type=int, choices=(1, 2), default=2, help="the version to mount (2)")
+    action.add_argument("command", nargs="+")
+    action.set_defaults(action=run)
+    return parser.parse_args()
+
+
+def main() -> int:
+    options = parse_arguments()
+    try:
+        if options.action in (test, programs):
+            run_script("install-packages", "test")
+        run_script("build", *(["-DMEMSTRETCH_TESTS=ON"] if options.action in (test, programs) else []))
+        return int(options.action(options))
+    except (BenchError, OSError) as error:
+        sys.exit(f"guest: {error}")
+    except KeyboardInterrupt:
+        return 130
+
+
+if __name__ == "__main__":
+    sys.exit(main())
