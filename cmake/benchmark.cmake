@@ -1,4 +1,7 @@
 # The small programs of scripts/bench and scripts/demo. Not installed.
+if(NOT MEMSTRETCH_BENCHMARKS AND NOT MEMSTRETCH_TESTS)
+  return()
+endif()
 find_package(Threads REQUIRED)
 foreach(source peak redis_load workloads/fill)
   get_filename_component(name ${source} NAME)
