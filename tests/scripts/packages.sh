@@ -76,6 +76,15 @@ expect_licenses() { # PREFIX NAME...
     done
 }
 
+# The bundled libunwind is put before the system's, which a cluster may lack.
+expect_call_stacks() { # PREFIX
+    local bundle=$PWD/$1/lib/memstretch
+    as_user env LD_LIBRARY_PATH="$bundle" "$1/bin/memstretch" --sites on --stats sites.json -- \
+        python3 -c 'rows = [bytes(9000) for _ in range(3000)]; print(open("/proc/self/maps").read())' >maps
+    grep -qF "$bundle/libunwind.so.8" maps
+    jq -e '[.. | .frames? | arrays | length] | max > 2' sites.json >/dev/null
+}
+
 case_deb() {
     local deb dpkg
     deb=$(package deb)
@@ -108,7 +117,9 @@ case_tarball() {
     expect_half ./link
 
     expect_licenses elsewhere libunwind liblzma
-    needed=$(find elsewhere/lib -type f -executable -o -name '*.so*' | xargs objdump -p | awk '$1 == "NEEDED" { print $2 }')
+    expect_call_stacks elsewhere
+    needed=$(find elsewhere/lib -type f \( -executable -o -name '*.so*' \) -exec objdump -p {} + |
+        awk '$1 == "NEEDED" { print $2 }')
     [[ $needed == *libc.so.6* ]]
     if grep -vxE 'lib[cm]\.so\.6|ld-linux.*|libmemstretch-lzma\.so\.5' <<<"$needed"; then
         fail 'the tarball needs more than glibc'

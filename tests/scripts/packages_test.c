@@ -41,7 +41,8 @@ Test(packages, all_works_in_a_fresh_debian_root)
 
 Test(packages, bad_usage_is_named)
 {
-    expect_output(shell(PACKAGE "rpm 2>&1; echo $?"), "package: unknown argument 'rpm'; see scripts/package --help\n2\n");
+    expect_output(shell(PACKAGE "rpm 2>&1; echo $?"),
+                  "package: unknown argument 'rpm'; see scripts/package --help\n2\n");
     expect_output(shell(PACKAGE "--out 2>&1; echo $?"), "package: --out needs a directory\n2\n");
     expect_output(shell(PACKAGE "--build . 2>&1; echo $?"), "package: . is no complete build of memstretch\n1\n");
 }
