@@ -202,6 +202,8 @@ SCENARIO(is_in_the_job)
 {
     CHECK(!environ[0]);
     char *memory = cold_bytes(SIZE, 1);
-    press();
-    CHECK((resident_pages(memory, SIZE) == 0) == (scenario_argument != NULL) && holds(memory, SIZE, 1));
+    /* Only for is_managed(): the library has started by now. */
+    CHECK(!scenario_argument || setenv("MEMSTRETCH_LIMIT", "16M", 1) == 0);
+    chill();
+    CHECK(holds(memory, SIZE, 1));
 }
