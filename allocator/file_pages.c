@@ -164,9 +164,9 @@ int file_pages_adopt(struct space *space, const struct region *piece)
 {
     static const uint64_t present = 1ULL << 63, swapped = 1ULL << 62, of_file = 1ULL << 61;
     static uint64_t entries[512];
-    long map = os_syscall(SYS_openat, AT_FDCWD, "/proc/thread-self/pagemap", O_RDONLY | O_CLOEXEC);
-    if (map < 0)
-        return (int)map;
+    if (!os_fd_is_open(&space->room.pagemap))
+        return -EBADF;
+    int map = space->room.pagemap.number;
     /* Everything but the pinned pages is closed first, so that no write comes after the look. */
     pins_visit(space->pin_sets, piece->span, false, adopt_pinned, &(struct adoption){space, piece});
     long result = pages_protect(space, piece);
@@ -178,7 +178,6 @@ int file_pages_adopt(struct space *space, const struct region *piece)
             if (entries[i] & (present | swapped))
                 adopt_page(space, piece, at, !(entries[i] & of_file));
     }
-    os_syscall(SYS_close, map);
     if (result < 0) {
         pages_forget(space, piece->span);
         engine_mprotect.unwatch(&space->context, piece->span, piece->prot);

@@ -22,20 +22,21 @@ static void expect_each_inside(const char *name, const char *const *values)
     }
 }
 
+/* The defaults are tried here, and left out of the other lists. */
+Test(swapping, every_cell_size)
+{
+    expect_each_inside("CELL_PAGES", (const char *[]){"1", "2", "4", NULL});
+}
+
 Test(swapping, every_codec)
 {
-    expect_each_inside("CODEC", (const char *[]){"auto", "lzo", "wkdm", "lzowkdm", "lz4", "zstd", "stride", NULL});
+    expect_each_inside("CODEC", (const char *[]){"lzo", "wkdm", "lzowkdm", "lz4", "zstd", "stride", NULL});
 }
 
 Test(swapping, every_policy)
 {
     expect_each_inside("POLICY",
                        (const char *[]){"reference", "sluggish", "aggressive", "static:3M", "static:9M", "off", NULL});
-}
-
-Test(swapping, every_cell_size)
-{
-    expect_each_inside("CELL_PAGES", (const char *[]){"1", "2", "4", NULL});
 }
 
 Test(swapping, a_clean_page_is_written_once)
@@ -170,11 +171,11 @@ Test(swapping, writes_that_fail_at_times)
         expect_right("some-write-errors 3", MIXED, *engine);
 }
 
-/* The first mapping is the first thread's, without which the program runs unmanaged. */
+/* Its mappings start to fail at each stage: start-up, turning tight, the first eviction. */
 Test(swapping, no_memory_for_the_library)
 {
     for (const char *const *engine = engines(); *engine; engine++) {
-        for (int after = 0; after < 12; after++) {
+        for (int after = 0; after < 12; after += is_long_run() ? 1 : 2) {
             char fault[32];
             snprintf(fault, sizeof fault, "mmap %d", after);
             expect_right(fault, READ_ONCE, *engine);

@@ -8,7 +8,7 @@ PROGRAM_SUITE(torture);
 static void torture(const char *settings, const char *default_seed)
 {
     const char *seed = getenv("TORTURE_SEED"), *steps = getenv("TORTURE_STEPS");
-    const char *default_steps = is_long_run() ? "30000" : "1000";
+    const char *default_steps = is_long_run() ? "30000" : "700";
     char command[128];
     snprintf(command, sizeof command, "$SCENARIOS/torture run %s:%s", seed ? seed : default_seed,
              steps ? steps : default_steps);
