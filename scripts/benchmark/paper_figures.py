@@ -35,6 +35,7 @@ def draw_limit(axes: Any, off: Record, records: Sequence[Record]) -> None:
     axes.set_title(f"Limit {off.limit_bytes / MIB:.0f} MiB, {off.cell.percent}% of the peak\n"
                    f"With no cache it {ending}", fontsize=10)
     axes.axhline(0, color="black", linewidth=0.8)
+    axes.update_datalim([(0, -1), (0, 1)])  # a scale, even if no bar has a height
     axes.use_sticky_edges = False
     axes.margins(y=0.2)
     axes.spines[["top", "right"]].set_visible(False)

@@ -74,9 +74,9 @@ def sample_pages(name: str, program: Program, site: Site) -> Path:
         pages.write_bytes(b"".join(data[start:start + MIB // 8] for start in
                                    range(0, len(data), MIB // 8 * max(len(data) // SAMPLE_BYTES, 1))))
         return pages
+    quiet = ["sh", "-c", 'exec "$@" 2>/dev/null', "sh", *command_of(program, site, site.stage)]
     try:
-        heap_pages.sample(command_of(program, site, site.stage), pages, pages=SAMPLE_BYTES // heap_pages.PAGE_BYTES,
-                          cwd=site.inputs, env=environment())
+        heap_pages.sample(quiet, pages, pages=SAMPLE_BYTES // heap_pages.PAGE_BYTES, cwd=site.inputs, env=environment())
     except heap_pages.SamplingError as error:
         raise BenchError(str(error)) from error
     return pages

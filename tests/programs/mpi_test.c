@@ -6,8 +6,8 @@
 
 #define FIXTURES "$SOURCE/tests/programs/fixtures"
 #define TWO_RANKS FIXTURES "/two_ranks.sh"
-/* As docs/deploying.md says. Otherwise a rank reads the other's memory directly, and finds the pages missing. */
-#define NO_SINGLE_COPY "OMPI_MCA_btl_vader_single_copy_mechanism=none"
+/* A rank then reads the other's memory directly, and finds pages missing. The library turns that off unless asked. */
+#define SINGLE_COPY "OMPI_MCA_btl_vader_single_copy_mechanism=cma"
 #define BOTH_DONE "exchanged\nexchanged\n"
 
 PROGRAM_SUITE(mpi);
@@ -39,20 +39,19 @@ Test(mpi, one_limit_for_each_rank)
 {
     build_ranks();
     for (const char **how = (const char *[]){"send", "get", "put", NULL}; *how; how++)
-        expect_exchange("env %s " TWO_RANKS " -x " NO_SINGLE_COPY " $BUILD/bin/memstretch -m 32M -- ./two_ranks %s",
-                        *how, true);
+        expect_exchange("env %s " TWO_RANKS " $BUILD/bin/memstretch -m 32M -- ./two_ranks %s", *how, true);
 }
 
 Test(mpi, one_limit_for_the_job)
 {
     build_ranks();
-    expect_exchange("env %s " NO_SINGLE_COPY " $BUILD/bin/memstretch -m 64M -- " TWO_RANKS " ./two_ranks %s", "send",
-                    true);
+    expect_exchange("env %s $BUILD/bin/memstretch -m 64M -- " TWO_RANKS " ./two_ranks %s", "send", true);
 }
 
 /* Open MPI may complain, but must deliver the right bytes. */
 Test(mpi, messages_survive_single_copy)
 {
     build_ranks();
-    expect_exchange("env %s " TWO_RANKS " $BUILD/bin/memstretch -m 32M -- ./two_ranks %s", "send", false);
+    expect_exchange("env %s " SINGLE_COPY " " TWO_RANKS " $BUILD/bin/memstretch -m 32M -- ./two_ranks %s", "send",
+                    false);
 }
