@@ -8,6 +8,7 @@
 #define TWO_RANKS FIXTURES "/two_ranks.sh"
 /* A rank then reads the other's memory directly, and finds pages missing. The library turns that off unless asked. */
 #define SINGLE_COPY "OMPI_MCA_btl_vader_single_copy_mechanism=cma"
+#define EACH_RANK TWO_RANKS " -x OMPI_MCA_btl_vader_single_copy_mechanism=none"
 #define BOTH_DONE "exchanged\nexchanged\n"
 
 PROGRAM_SUITE(mpi);
@@ -39,7 +40,7 @@ Test(mpi, one_limit_for_each_rank)
 {
     build_ranks();
     for (const char **how = (const char *[]){"send", "get", "put", NULL}; *how; how++)
-        expect_exchange("env %s " TWO_RANKS " $BUILD/bin/memstretch -m 32M -- ./two_ranks %s", *how, true);
+        expect_exchange("env %s " EACH_RANK " $BUILD/bin/memstretch -m 32M -- ./two_ranks %s", *how, true);
 }
 
 Test(mpi, one_limit_for_the_job)
