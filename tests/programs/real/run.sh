@@ -53,8 +53,8 @@ run_git() {
 }
 
 run_perl() {
-    perl -e 'my %h; $h{$_} = "x" x ($_ % 500) . $_ for 1 .. 50000; local $SIG{ALRM} = sub { print "alarm\n" };
-        kill ALRM => $$; my $n = 0; $n += length $h{$_} for 1 .. 50000; print "$n ", `echo child`'
+    perl -e 'my %h; $h{$_} = "x" x ($_ % 500) . $_ for 1 .. 100000; local $SIG{ALRM} = sub { print "alarm\n" };
+        kill ALRM => $$; my $n = 0; $n += length $h{$_} for 1 .. 100000; print "$n ", `echo child`'
 }
 
 run_xz() {
