@@ -5,8 +5,13 @@
 /* The trap and the return from it, which the handler cannot time. */
 #define TRAP_NANOSECONDS 2000
 #define FAULTING_PERCENT 85
+/* Time in faults also passes while other processes have the processor. So the counts must bear it out, at these costs.
+ */
+#define FAULT_NANOSECONDS 8000
+#define PAGE_NANOSECONDS 8000
+#define SWAP_NANOSECONDS 150000
 /* A process that brings everything in this often within a window is not just reading it through. */
-#define LEAST_PASSES 2
+#define LEAST_PASSES 3
 /* Nor is one with no long runs among its faults. */
 #define LONGEST_RANDOM_RUN 2
 
@@ -20,5 +25,7 @@ bool thrashing_detect(struct thrashing *thrashing, struct progress now, size_t n
     uint64_t faults = now.faults - start.faults, pages = now.pages_faulted_in - start.pages_faulted_in;
     uint64_t faulting = now.fault_nanoseconds + faults * TRAP_NANOSECONDS;
     bool repeats = pages >= LEAST_PASSES * needed_pages || (faults && pages <= LONGEST_RANDOM_RUN * faults);
-    return repeats && faulting >= start.fault_nanoseconds + elapsed / 100 * FAULTING_PERCENT;
+    uint64_t work =
+        faults * FAULT_NANOSECONDS + pages * PAGE_NANOSECONDS + (now.swap_hits - start.swap_hits) * SWAP_NANOSECONDS;
+    return repeats && 2 * work >= elapsed && faulting >= start.fault_nanoseconds + elapsed / 100 * FAULTING_PERCENT;
 }

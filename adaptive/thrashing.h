@@ -8,7 +8,7 @@
 /* Totals since the process began. */
 struct progress {
     uint64_t nanoseconds, fault_nanoseconds;
-    uint64_t faults, pages_faulted_in;
+    uint64_t faults, pages_faulted_in, swap_hits;
 };
 
 struct thrashing {

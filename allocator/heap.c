@@ -2,6 +2,7 @@
 
 #include <dlfcn.h>
 #include <gnu/libc-version.h>
+#include <sys/resource.h>
 
 #define EXPORTED __attribute__((visibility("default")))
 /* What glibc gives even the smallest block. jemalloc would give 8 bytes an alignment of 8. */
@@ -152,8 +153,17 @@ const struct heap_function heap_functions[] = {
     {NULL, NULL},
 };
 
+static bool is_limited(int resource)
+{
+    struct rlimit limit;
+    return os_syscall(SYS_prlimit64, 0, resource, NULL, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY;
+}
+
 static bool choose_heap(const struct space *managed)
 {
+    /* Where addresses are scarce, freed ones go back to the kernel, as glibc's do. */
+    if (is_limited(RLIMIT_AS) || is_limited(RLIMIT_DATA))
+        jemalloc_malloc_conf = "muzzy_decay_ms:0,dirty_decay_ms:0,retain:false";
     Dl_info provider, libc;
     void *next_malloc = dlsym(RTLD_NEXT, "malloc");
     if (!dladdr(next_malloc, &provider) || !dladdr(gnu_get_libc_version(), &libc) ||

@@ -212,6 +212,16 @@ static long make_dirty(struct space *space, const struct region *region, struct 
     return (long)(span_bytes(run) / PAGE_BYTES);
 }
 
+/* A fresh page that can have no entry stays UNTOUCHED, and keeps its frame. */
+static long open_untracked(struct space *space, const struct region *region, uintptr_t address)
+{
+    if (space_first_warning(space))
+        os_warn("going over the limit: no memory for memstretch's own tables");
+    int result = space->engine->install(&space->context, span_of_pages(address, 1), region->prot, NULL, false);
+    space->openings++;
+    return result < 0 ? result : 1;
+}
+
 /* Deals with the start of the span. Returns the number of pages done, which may be 0, or a negative errno. */
 static long step(struct space *space, struct workspace *workspace, const struct region *piece, struct span rest,
                  struct demand demand)
@@ -236,6 +246,8 @@ static long step(struct space *space, struct workspace *workspace, const struct 
     }
     if (demand.stored_only && source != SOURCE_STORE)
         return 1;
+    if (piece->kind == REGION_ANONYMOUS && !page_table_make(&space->table, rest.start))
+        return open_untracked(space, piece, rest.start);
     struct run_load run;
     run.region = piece;
     run.span = rest;

@@ -12,6 +12,8 @@
 #define PAGES_A_SAMPLE 128
 #define DEFAULT_MAX_MAP_COUNT 65530
 #define FEWEST_EDGES 64
+/* A scan of fewer pages is repeated even if it has just failed. */
+#define CHEAP_SCAN_PAGES 256
 /* While others make room, a process looks this often, gives up when none has come for so long, and is then impatient
  * for a while. */
 #define LOOK_NANOSECONDS 500000
@@ -23,7 +25,7 @@ void room_open_files(struct space *space)
     os_fd_close(&space->room.statm);
     os_fd_close(&space->room.pagemap);
     os_fd_open(&space->room.statm, AT_FDCWD, "/proc/self/statm", O_RDONLY, 0);
-    os_fd_open(&space->room.pagemap, AT_FDCWD, "/proc/self/pagemap", O_RDONLY, 0);
+    os_fd_open(&space->room.pagemap, AT_FDCWD, "/proc/thread-self/pagemap", O_RDONLY, 0);
     engine_open_memory(&space->context);
 }
 
@@ -110,12 +112,14 @@ static void warn_once(struct space *space, bool pinned)
     if (budget_excess(&space->budget) <= fewest_open_bytes(space) || !space_first_warning(space))
         return;
     const char *start = "going over the limit";
-    if (pinned)
+    if (pinned && room->swap_error != -ENOMEM)
         os_warn("%s: the kernel is using more memory for system calls than fits", start);
     else if (room->swap_error == -EDQUOT && space->config.swap_max == 0)
         os_warn("%s: the data does not compress enough, and swap is off (MEMSTRETCH_SWAP_MAX is 0)", start);
     else if (room->swap_error == -EDQUOT && space->config.swap_max != UINT64_MAX)
         os_warn("%s: the swap file is full (MEMSTRETCH_SWAP_MAX is reached)", start);
+    else if (room->swap_error == -ENOMEM)
+        os_warn("%s: no memory for the compressed pages", start);
     else if (room->swap_error)
         os_warn("%s: cannot write to the swap file: %s", start,
                 os_error_text(room->swap_error == -EDQUOT ? -ENOSPC : room->swap_error));
@@ -130,15 +134,20 @@ static void add_bytes(void *context, struct span span)
     *(size_t *)context += span_bytes(span);
 }
 
+static size_t pinned_pages(const struct space *space)
+{
+    size_t bytes = span_bytes(space->held);
+    pins_visit(space->pin_sets, (struct span){0, PAGE_TABLE_END}, false, add_bytes, &bytes);
+    return bytes / PAGE_BYTES;
+}
+
 /* After a scan that found nothing to evict, the next waits until there is a fair amount, or the pins are gone. */
 static bool scan_is_futile(struct space *space)
 {
     struct room *room = &space->room;
     if (!room->stuck_pages)
         return false;
-    size_t pinned = span_bytes(space->held);
-    pins_visit(space->pin_sets, (struct span){0, PAGE_TABLE_END}, false, add_bytes, &pinned);
-    if (pinned / PAGE_BYTES < room->stuck_pages / 2)
+    if (room->stuck_pages < CHEAP_SCAN_PAGES || pinned_pages(space) < size_min(room->stuck_pins, room->stuck_pages) / 2)
         room->stuck_pages = 0;
     size_t slack = size_max(room->stuck_pages / 8, space->config.limit_bytes / PAGE_BYTES / 8);
     return room->stuck_pages && open_pages(space) < room->stuck_pages + slack;
@@ -148,13 +157,16 @@ static bool evict_some(struct space *space, struct workspace *workspace)
 {
     if (scan_is_futile(space))
         return false;
-    if (evict_batch(space, workspace))
+    if (evict_batch(space, workspace)) {
+        space->room.stuck_pages = 0;
         return true;
+    }
     if (space->pages_in[PAGE_EVICTING]) {
         gate_wait(space);
         return true;
     }
     space->room.stuck_pages = open_pages(space);
+    space->room.stuck_pins = pinned_pages(space);
     return false;
 }
 

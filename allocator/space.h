@@ -52,6 +52,7 @@ struct room {
     size_t admitted_pages;     /* since that sample */
     size_t shared_bytes;       /* what open pages and the cache may take together */
     size_t stuck_pages;        /* open pages that a whole scan failed to evict */
+    size_t stuck_pins;         /* pinned pages at that time */
     long edges, most_edges;    /* boundaries between differently protected pages, each a kernel mapping */
     size_t shared_store_bytes; /* of the store, shared since a fork and perhaps not yet copied */
     size_t renewal_bytes;      /* the use at which a refused claim is tried again */

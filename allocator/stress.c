@@ -4,10 +4,11 @@
 
 /* Enough for a short program to be swept at every system call. */
 #define FIRST_TOKENS 8192
-#define TOKENS_A_CALL 2
+#define TOKENS_A_CALL 1
 #define TOKENS_A_NEW_PAGE 2
-/* Some 30 microseconds: a few times what a page's round trip takes. */
-#define CYCLES_A_TOKEN 100000
+/* Near a millisecond. Time spent faulting earns tokens too, so this must be well above the slowest round trip, through
+ * swap on a busy machine, or sweeps would pay for themselves. */
+#define CYCLES_A_TOKEN 2000000
 /* Every so many sweeps go on to the swap file. */
 #define SWEEPS_A_FLUSH 8
 

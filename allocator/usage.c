@@ -68,7 +68,8 @@ static void mention_thrashing(struct space *space, uint64_t elapsed, size_t need
 {
     const struct counters *counters = &space->counters;
     struct job *job = space->budget.membership.job;
-    struct progress progress = {elapsed, counters->fault_nanoseconds, counters->faults, counters->pages_faulted_in};
+    struct progress progress = {elapsed, counters->fault_nanoseconds, counters->faults, counters->pages_faulted_in,
+                                counters->swap_hits};
     if (!thrashing_detect(&space->thrashing, progress, needed / PAGE_BYTES) || job->warned ||
         atomic_exchange(&job->warned_of_thrashing, true))
         return;

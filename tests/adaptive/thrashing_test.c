@@ -7,7 +7,7 @@
 
 static bool after(uint64_t seconds, uint64_t seconds_faulting, uint64_t faults, uint64_t pages)
 {
-    struct progress progress = {seconds * SECOND, seconds_faulting * SECOND, faults, pages};
+    struct progress progress = {seconds * SECOND, seconds_faulting * SECOND, faults, pages, faults};
     return thrashing_detect(&(struct thrashing){0}, progress, NEEDED_PAGES);
 }
 
@@ -21,5 +21,6 @@ Test(thrashing, is_not_a_short_spell_one_pass_or_a_slowdown)
 {
     cr_expect_not(after(5, 5, 200000, 210000));
     cr_expect_not(after(20, 19, 20000, NEEDED_PAGES));
+    cr_expect_not(after(20, 19, 2000, 2100), "a process that seldom gets the processor");
     cr_expect_not(after(20, 10, 200000, 210000));
 }
