@@ -116,3 +116,17 @@ Test(manuals, the_completion_follows_the_command_line)
     expect_output(complete("top --o"), "--once ");
     expect_output(complete("report fi"), "file ");
 }
+
+Test(manuals, each_tool_of_the_help_is_in_the_man_page_and_the_completion)
+{
+    char synopses[1024];
+    strcpy(synopses, shell("memstretch --help | sed -nE 's/^ *or: //; T; s/  .*//p'")->out);
+    cr_assert(strstr(synopses, "memstretch doctor"));
+    expect_output(shell(MAN " | sed -nE '/^DESCRIPTION/q; s/^ +(memstretch [a-z])/\\1/p'"), synopses);
+    for (char *rest = synopses, *line; (line = strsep(&rest, "\n")) && *line;) {
+        char *tool = line + strlen("memstretch "), with_space[64] = "";
+        tool[strcspn(tool, " ")] = '\0';
+        APPEND(with_space, "%s ", tool);
+        cr_expect(strstr(complete(tool)->out, with_space), "%s is not offered", tool);
+    }
+}

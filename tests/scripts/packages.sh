@@ -63,6 +63,10 @@ expect_half() { # LAUNCHER
 expect_complete() { # PREFIX
     as_user "$1/bin/memstretch" cat /proc/self/maps >maps
     grep -qF "$PWD/$1/lib/libmemstretch.so" maps
+    as_user "$1/bin/memstretch" doctor cat >/dev/null
+    as_user "$1/bin/memstretch" top --once >/dev/null
+    diff -r -x __pycache__ "$BUILD/lib/memstretch/report" "$1/lib/memstretch/report"
+    test -s "$1/lib/memstretch/make_report.py"
     test -s "$1"/share/man/man1/memstretch.1*
     test -s "$1/share/bash-completion/completions/memstretch"
     test -s "$1/share/doc/memstretch/settings.md"
