@@ -7,7 +7,8 @@ set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
 file(GLOB portable_sources CONFIGURE_DEPENDS ../os/*.c ../compress/*.c ../adaptive/*.c ../shim/settings*.c
      ../shim/footprint*.c)
 add_library(sanitized STATIC ${portable_sources} ../allocator/region_map.c ../allocator/page_table.c
-            ../allocator/run_queue.c ../allocator/pins.c ../allocator/history.c)
+            ../allocator/run_queue.c ../allocator/pins.c ../allocator/history.c ../shim/json.c ../shim/stats_dump.c
+            ../shim/sites_table.c)
 target_compile_options(sanitized PUBLIC ${sanitizers})
 target_link_options(sanitized PUBLIC ${sanitizers})
 target_link_libraries(sanitized PUBLIC ${codec_archives})

@@ -17,10 +17,10 @@
 #include <time.h>
 #include <unistd.h>
 
-#define USAGE                                                                            \
-    "Usage: memstretch top [--once | --dump PID]\n"                                      \
-    "Show your running jobs, a row for each process, until q is pressed.\n\n"            \
-    "  --once      Print one snapshot, as when the output is no terminal.\n"             \
+#define USAGE                                                                 \
+    "Usage: memstretch top [--once | --dump PID]\n"                           \
+    "Show your running jobs, a row for each process, until q is pressed.\n\n" \
+    "  --once      Print one snapshot, as when the output is no terminal.\n"  \
     "  --dump PID  Print the statistics of a running process and of its job, as JSON.\n"
 #define ROW_FORMAT "%7s %-9s %8s %8s %8s %8s %8s "
 #define ENTER_SCREEN "\033[?1049h\033[?25l"

@@ -155,3 +155,11 @@ Test(launcher, says_when_a_program_is_setuid)
     expect_message(shell("cp /bin/true a && chown 65534 a && chmod u+s a && memstretch ./a"), 0, "", "setuid");
     expect_message(shell("cp /bin/true b && chgrp 65534 b && chmod g+s b && memstretch ./b"), 0, "", "setgid");
 }
+
+Test(launcher, turns_off_single_copy_in_an_mpi_rank)
+{
+    expect_output(shell("OMPI_COMM_WORLD_SIZE=2 memstretch printenv OMPI_MCA_smsc"), "^cma\n");
+    expect_output(shell("OMPI_COMM_WORLD_SIZE=2 OMPI_MCA_smsc=xpmem memstretch env | grep _MCA_"),
+                  "OMPI_MCA_smsc=xpmem\n");
+    expect_output(shell("! memstretch env | grep _MCA_"), "");
+}
