@@ -10,6 +10,7 @@
 bool heap_start(const struct space *space);
 
 struct heap_table {
+// NOLINTNEXTLINE(bugprone-macro-parentheses): these are parts of a declaration
 #define FUNCTION(result, name, parameters, arguments) result(*name) parameters;
 #include "allocator/heap.def"
 #undef FUNCTION

@@ -97,7 +97,7 @@ static void expand(char *path, size_t capacity)
     struct utsname host = {0};
     size_t used = 0;
     for (const char *at = process.settings.stats; *at; at++) {
-        char code = at[0] == '%' ? at[1] : '\0';
+        int code = at[0] == '%' ? (unsigned char)at[1] : 0;
         if (code == 'p')
             used += os_format(path + used, capacity - used, "%d", process.pid);
         else if (code == 'h' && os_syscall(SYS_uname, &host) == 0)
