@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+from report.accuracy import TARGET_ERROR
 from report.dump import PAGE_BYTES, Dump, Site
 from report.prediction import LEAST_SHARE, Prediction
 
@@ -44,6 +45,9 @@ def memory(run: Dump) -> str:
                    [moment.swapped / MIB for moment in run.timeline],
                    labels=("uncompressed", "compressed cache", "swap file"), colors=(BLUE, ORANGE, "#bbbbbb"))
     axes.plot(times, [moment.needed / MIB for moment in run.timeline], color="black", label="a plain run would hold")
+    if times[0] > times[-1] / 6:
+        axes.text(times[0] / 2, 0.1, "far below the limit:\nnot recorded", ha="center", color=GREY,
+                  transform=axes.get_xaxis_transform())
     axes.axhline(run.limit / MIB, color=RED, linestyle="--", label="limit")
     axes.set(xlim=(0, None), ylim=(0, 1.1 * max(run.needed, min(run.limit, 2 * run.needed), MIB) / MIB))
     return to_svg(axes, "Memory over time")
@@ -94,7 +98,7 @@ def predicted_time(prediction: Prediction, checked: tuple[float, float] | None) 
     limits = [least + (1.05 * needed - least) * step / 100 for step in range(101)]
     if checked:
         axes.axvspan(checked[0] * needed / MIB, min(checked[1], 1) * needed / MIB, color=BLUE, alpha=0.07,
-                     label="held for the benchmarks")
+                     label=f"within {TARGET_ERROR:.0%} on the benchmarks")
     axes.plot([limit / MIB for limit in limits], list(map(prediction.seconds, limits)), color=BLUE, label="predicted")
     axes.plot([prediction.limit_of(run) / MIB for run in prediction.runs], [run.seconds for run in prediction.runs],
               "o", color="black", label="measured")

@@ -57,10 +57,10 @@ def prediction_section(prediction: Prediction) -> list[str]:
         charts.predicted_time(prediction, measured.held_range()),
         table(("Limit", *map(size_text, limits)),
               [("Predicted time", *(f"{prediction.seconds(limit):.1f} s" for limit in limits))]),
-        note(f"The suggestion is the lowest limit, down to a third of the need, predicted to cost at most "
-             f"{TOLERATED_SLOWDOWN} times the time. Below {size_text(min(run.limit for run in prediction.runs))} the "
-             "curve is an extrapolation: a run cannot show the faults on pages that it never had to evict. Add the "
-             "dump of a run at a lower limit to pin it down."),
+        note(f"The suggestion is the lowest limit predicted to cost at most {TOLERATED_SLOWDOWN} times the time. It "
+             "stops at a third of the need, and where untried swapping would begin. Below "
+             f"{size_text(min(run.limit for run in prediction.runs))} the curve is an extrapolation: a run cannot show "
+             "the faults on pages that it never had to evict. Add the dump of a run at a lower limit to pin it down."),
         '<details class="note"><summary>Measured error: ' + escape(measured.summary()) + "</summary>",
         table(accuracy.HEADINGS, (tuple(map(escape, check.cells())) for check in measured.checks)), "</details>"]
 

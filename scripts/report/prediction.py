@@ -31,6 +31,10 @@ def open_bytes(run: Dump, limit: float) -> float:
     return max((limit - share * run.needed) / (1 - share), LEAST_OPEN_SHARE * limit)
 
 
+def least_limit_without_swap(run: Dump) -> float:
+    return run.packed_share * run.needed / (1 - LEAST_OPEN_SHARE * (1 - run.packed_share))
+
+
 def surviving(run: Dump, added_bytes: float) -> float:
     """The share of the refaults' cost that stays with this much more open memory: that of the longer distances."""
     total = kept = 0.0
@@ -97,11 +101,14 @@ class Prediction:
         return self.seconds(limit) / self.seconds(self.needed)
 
     def suggested_limit(self) -> float:
+        """The model knows no disk's speed, so the suggestion leans on swap no further than a run has."""
+        floor = min(min(run.limit, least_limit_without_swap(run)) for run in self.runs)
         limit = float(self.needed)
         for percent in range(99, math.floor(100 * LEAST_SHARE), -1):
-            if self.slowdown(self.needed * percent / 100) > TOLERATED_SLOWDOWN:
+            lower = self.needed * percent / 100
+            if lower < floor or self.slowdown(lower) > TOLERATED_SLOWDOWN:
                 break
-            limit = self.needed * percent / 100
+            limit = lower
         return limit
 
 

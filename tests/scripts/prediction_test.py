@@ -60,6 +60,12 @@ class PredictionTest(unittest.TestCase):
         self.assertLessEqual(predicted.slowdown(limit), prediction.TOLERATED_SLOWDOWN)
         self.assertGreater(predicted.slowdown(limit - NEEDED / 100), prediction.TOLERATED_SLOWDOWN)
 
+    def test_the_suggestion_does_not_count_on_an_untried_disk(self):
+        run = dataclasses.replace(simulate(0.7), seconds=1000)
+        self.assertLess(prediction.predict([run]).suggested_limit(), 0.4 * NEEDED)
+        incompressible = dataclasses.replace(run, packed_bytes=run.pages_compressed * dump.PAGE_BYTES)
+        self.assertGreaterEqual(prediction.predict([incompressible]).suggested_limit(), run.limit)
+
     def test_says_why_it_cannot_predict(self):
         self.assertIn("fitted", prediction.predict([simulate(1.5)]))
         self.assertIn("shared", prediction.predict([dataclasses.replace(simulate(0.5), job_needed=2 * NEEDED)]))
