@@ -156,28 +156,20 @@ static void note_fault(uintptr_t page)
 
 static void before_fork(void)
 {
-    sites_unwind_before_fork();
     thread.inside = true;
     take_table(UINT64_MAX);
 }
 
-static void after_fork(bool in_child)
+static void after_fork(void)
 {
-    if (in_child)
-        sites_table_restart(table);
     release_table();
     thread.inside = false;
-    sites_unwind_after_fork(in_child);
-}
-
-static void in_parent(void)
-{
-    after_fork(false);
 }
 
 static void in_child(void)
 {
-    after_fork(true);
+    sites_table_restart(table);
+    after_fork();
 }
 
 static void stand_before(struct heap_table *entries, const struct heap_table *real)
@@ -203,7 +195,7 @@ void sites_start(void)
     }
     sites_table_init(table, &process.space.table);
     process.space.on_fault = note_fault;
-    pthread_atfork(before_fork, in_parent, in_child);
+    pthread_atfork(before_fork, after_fork, in_child);
     heap_wrap(stand_before);
 }
 

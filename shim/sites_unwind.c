@@ -5,6 +5,7 @@
 #include <dlfcn.h>
 #include <limits.h>
 #include <link.h>
+#include <pthread.h>
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
@@ -95,6 +96,25 @@ static void *open_libunwind(void)
     return dlopen(bundled, RTLD_NOW | RTLD_LOCAL);
 }
 
+/* A child must not inherit a lock that an unwinding thread holds. */
+static void before_fork(void)
+{
+    static const struct timespec moment = {0, 20000};
+    forkers++;
+    while (unwinders)
+        os_syscall(SYS_nanosleep, &moment, NULL);
+}
+
+static void in_parent(void)
+{
+    forkers--;
+}
+
+static void in_child(void)
+{
+    forkers = unwinders = 0;
+}
+
 bool sites_unwind_load(const void *caller)
 {
     /* dlopen needs libc initialized, and must not interrupt the loader's own work. */
@@ -104,6 +124,8 @@ bool sites_unwind_load(const void *caller)
         return false;
     if (atomic_exchange(&tried, true))
         return true;
+    /* Registered after the heap's handlers, so it runs before they lock the heap, which an unwinder may need. */
+    pthread_atfork(before_fork, in_parent, in_child);
     void *handle = open_libunwind();
     struct link_map *library;
     if (handle && dlinfo(handle, RTLD_DI_LINKMAP, &library) == 0 && replace_imports(library, DT_JMPREL, DT_PLTRELSZ) &&
@@ -127,20 +149,4 @@ void sites_unwind(const void *caller, uintptr_t frames[SITE_FRAMES])
     frames[0] = (uintptr_t)caller;
     for (int i = 1; i < SITE_FRAMES; i++)
         frames[i] = at + i < depth ? (uintptr_t)stack[at + i] : 0;
-}
-
-void sites_unwind_before_fork(void)
-{
-    static const struct timespec moment = {0, 20000};
-    forkers++;
-    while (unwinders)
-        os_syscall(SYS_nanosleep, &moment, NULL);
-}
-
-void sites_unwind_after_fork(bool in_child)
-{
-    if (in_child)
-        forkers = unwinders = 0;
-    else
-        forkers--;
 }

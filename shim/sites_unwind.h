@@ -8,7 +8,3 @@
 bool sites_unwind_load(const void *caller);
 /* The stack from `caller` outwards, or just `caller` where it cannot be unwound. */
 void sites_unwind(const void *caller, uintptr_t frames[SITE_FRAMES]);
-
-/* A child must not inherit a lock that an unwinding thread holds. */
-void sites_unwind_before_fork(void);
-void sites_unwind_after_fork(bool in_child);
