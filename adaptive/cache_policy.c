@@ -11,7 +11,6 @@ static const struct {
     unsigned lock_at;
     unsigned shrink_at;
 } thresholds[POLICY_COUNT] = {
-    [POLICY_AUTO] = {2, 3},
     [POLICY_REFERENCE] = {2, 3},
     [POLICY_SLUGGISH] = {4, 6},
     [POLICY_AGGRESSIVE] = {1, 1},

@@ -1,5 +1,9 @@
-/* Which open pages are cold. A library sees no accessed bits, so it goes by the order of arrival and by how soon a
- * page came back after it was last evicted. */
+/* Which open pages are cold. A library sees no accessed bits, so it learns from its own evictions.
+ *
+ * Open pages age through three queues, and a batch of victims can be taken from the old end of any. It comes from the
+ * queue whose victims have lately been slowest to fault back. That is the last queue when a program moves on to other
+ * data, and the first when it loops over more than fits, which keeps a part of the loop in memory where evicting the
+ * oldest would miss on every page. A page that comes straight back also earns extra laps in the last queue. */
 #pragma once
 
 #include <stdbool.h>
@@ -7,8 +11,9 @@
 #include <stdint.h>
 
 enum page_queue {
-    QUEUE_MAIN,    /* first in, first out, with extra laps for pages that have proved hot */
-    QUEUE_PASSING, /* brought in by a sweep, and not expected back soon: evicted first */
+    QUEUE_NEW,
+    QUEUE_RECENT,
+    QUEUE_MAIN,
     PAGE_QUEUES
 };
 
@@ -20,21 +25,24 @@ struct warmth {
 
 struct arrival {
     bool evicted_before;
-    bool demanded;     /* it faulted, as against coming in with a neighbour */
-    bool in_sweep;     /* its fault belongs to a long sequential stream */
+    bool demanded; /* it faulted, as against coming in with a neighbour */
+    bool alone;    /* no neighbour came with it */
+    enum page_queue evicted_from;
     uint32_t distance; /* evictions since its own */
 };
 
 struct coldness {
-    bool first_in_first_out;
     unsigned turn;
+    double evicted[PAGE_QUEUES], returned[PAGE_QUEUES]; /* both fade */
 };
 
 /* `open_pages` is the number of pages that memory holds. */
 enum page_queue coldness_admit(struct coldness *coldness, struct warmth *warmth, struct arrival arrival,
                                size_t open_pages);
+/* The length beyond which a queue's oldest pages move on to the next. */
+size_t coldness_capacity(enum page_queue queue, size_t open_pages);
 /* The queue that the next batch of victims comes from. */
-enum page_queue coldness_choose(struct coldness *coldness, const size_t lengths[PAGE_QUEUES]);
+enum page_queue coldness_choose(struct coldness *coldness, const size_t lengths[PAGE_QUEUES], size_t batch_pages);
 
 /* Whether the page at the head of its queue goes round again. */
 static inline bool coldness_spares(struct warmth *warmth)

@@ -21,7 +21,7 @@ static int continuation(const struct fault_stream *stream, uintptr_t page)
     return 0;
 }
 
-struct fault_window fault_around_next(struct fault_around *around, uintptr_t page, size_t most, unsigned *steps)
+struct fault_window fault_around_next(struct fault_around *around, uintptr_t page, size_t most, bool cheap)
 {
     struct fault_stream *stream = NULL, *stalest = around->streams;
     around->clock++;
@@ -33,10 +33,11 @@ struct fault_window fault_around_next(struct fault_around *around, uintptr_t pag
     }
     if (!stream) {
         *stalest = (struct fault_stream){{page, page + 1}, around->clock, 0, 0};
-        *steps = 0;
         return stalest->window;
     }
-    size_t size = 2 * (stream->window.end - stream->window.first);
+    size_t size = stream->window.end - stream->window.first;
+    /* A window that overshoots wastes a round trip for each page, so it grows by a quarter. */
+    size += cheap ? size : size / 4 + 1;
     size = size < most ? size : most;
     stream->direction = (int8_t)continuation(stream, page);
     if (stream->direction > 0)
@@ -45,6 +46,5 @@ struct fault_window fault_around_next(struct fault_around *around, uintptr_t pag
         stream->window = (struct fault_window){page + 1 > size ? page + 1 - size : 0, page + 1};
     stream->last_used = around->clock;
     stream->steps += stream->steps < UINT16_MAX;
-    *steps = stream->steps;
     return stream->window;
 }

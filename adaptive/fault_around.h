@@ -25,5 +25,5 @@ struct fault_around {
     uint32_t clock;
 };
 
-/* The window holds `page` and at most `most` pages. `*steps` tells how long its stream has been going. */
-struct fault_window fault_around_next(struct fault_around *around, uintptr_t page, size_t most, unsigned *steps);
+/* The window holds `page` and at most `most` pages. It grows faster if they are `cheap`, having no contents yet. */
+struct fault_window fault_around_next(struct fault_around *around, uintptr_t page, size_t most, bool cheap);

@@ -40,16 +40,30 @@ static void insert_by_address(struct batch *batch, struct victim victim)
     batch->victims[at] = victim;
 }
 
-/* Fills the batch from the queues. `*budget` bounds the pages looked at. */
-static void gather(struct space *space, struct batch *batch, size_t *budget)
+static void age(struct space *space)
 {
-    enum page_queue queue = coldness_choose(&space->coldness, space->queued);
+    uintptr_t address;
+    for (enum page_queue queue = QUEUE_NEW; queue < QUEUE_MAIN; queue++) {
+        size_t capacity = coldness_capacity(queue, open_pages(space));
+        for (struct page *page; space->queued[queue] > capacity && (page = pages_dequeue(space, queue, &address));)
+            pages_enqueue(space, address, page, page->state, queue + 1);
+    }
+}
+
+/* Fills the batch from the queues. `*budget` bounds the pages looked at. */
+static void gather(struct space *space, struct batch *batch, size_t *budget, unsigned round)
+{
+    age(space);
+    enum page_queue queue = coldness_choose(&space->coldness, space->queued, space->batch_pages);
+    /* Pinned pages go back to the main queue, so after a fruitless round that one comes last. */
+    if (round)
+        queue = space->queued[QUEUE_RECENT] ? QUEUE_RECENT : space->queued[QUEUE_NEW] ? QUEUE_NEW : QUEUE_MAIN;
     const struct region *region = NULL;
     for (unsigned empty = 0; batch->count < space->batch_pages && *budget;) {
         uintptr_t address;
         struct page *page = pages_dequeue(space, queue, &address);
         if (!page) {
-            queue = (queue + 1) % PAGE_QUEUES;
+            queue = (queue + PAGE_QUEUES - 1) % PAGE_QUEUES;
             *budget = ++empty < PAGE_QUEUES ? *budget : 0;
             continue;
         }
@@ -69,10 +83,10 @@ static void gather(struct space *space, struct batch *batch, size_t *budget)
     }
 }
 
-static void choose(struct space *space, struct batch *batch, size_t *budget)
+static void choose(struct space *space, struct batch *batch, size_t *budget, unsigned round)
 {
     batch->count = 0;
-    gather(space, batch, budget);
+    gather(space, batch, budget, round);
     if (!batch->count)
         return;
     struct span bounds = {batch->victims[0].address, batch->victims[batch->count - 1].address + PAGE_BYTES};
@@ -233,8 +247,9 @@ size_t evict_batch(struct space *space, struct workspace *workspace)
 {
     struct batch batch;
     size_t evicted = 0;
-    for (size_t budget = space->pages_in[PAGE_RESIDENT] + space->pages_in[PAGE_CLEAN]; budget && !evicted;) {
-        choose(space, &batch, &budget);
+    size_t budget = space->pages_in[PAGE_RESIDENT] + space->pages_in[PAGE_CLEAN];
+    for (unsigned round = 0; budget && !evicted; round++) {
+        choose(space, &batch, &budget, round);
         if (!batch.count)
             continue;
         for (size_t i = 0; i < batch.count; i++)

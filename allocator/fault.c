@@ -3,8 +3,6 @@
 
 #include "os/message.h"
 
-/* A stream of this many faults is a sweep over more than its windows. */
-#define SWEEP_STEPS 6
 /* When mappings run short, a fault closes a gap of up to this many pages to an open neighbour. */
 #define LONGEST_BRIDGE 16
 /* A fault that the space cannot explain may predate a change that cured it, so it is run again, this often at most. */
@@ -45,17 +43,17 @@ static bool faults_around(const struct space *space, uintptr_t address)
 
 static struct span window_for(struct space *space, const struct region *region, struct demand *demand)
 {
-    unsigned steps = 0;
     struct span span = span_of_pages(demand->page, 1);
     if (faults_around(space, demand->page)) {
+        bool fresh = page_table_state(&space->table, demand->page) == PAGE_UNTOUCHED;
         struct fault_window window =
-            fault_around_next(&space->fault_around, demand->page >> PAGE_BITS, space->batch_pages, &steps);
+            fault_around_next(&space->fault_around, demand->page >> PAGE_BITS, space->batch_pages, fresh);
         span = (struct span){window.first << PAGE_BITS, window.end << PAGE_BITS};
     }
     /* A neighbour that is not written must stay its file's. */
     if (demand->writing && region->kind == REGION_PRIVATE_FILE)
         return span_of_pages(demand->page, 1);
-    demand->in_sweep = steps >= SWEEP_STEPS;
+    demand->alone = span_bytes(span) == PAGE_BYTES;
     bool short_of_edges = engine_of(space, region)->by_protection && 8 * space->room.edges > 7 * space->room.most_edges;
     return short_of_edges ? bridged(space, span) : span;
 }

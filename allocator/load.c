@@ -159,7 +159,8 @@ static void admit(struct space *space, const struct run_load *run, size_t index)
     struct arrival arrival = {
         .evicted_before = run->states[index] == PAGE_EVICTED,
         .demanded = address == run->demand.page,
-        .in_sweep = run->demand.in_sweep,
+        .alone = run->demand.alone,
+        .evicted_from = pages_queue_of(page),
         .distance = space->evictions - page->stamp,
     };
     enum page_queue queue = coldness_admit(&space->coldness, &page->warmth, arrival, open_pages(space));

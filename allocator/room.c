@@ -170,8 +170,7 @@ static bool evict_some(struct space *space, struct workspace *workspace)
     return false;
 }
 
-/* One step towards the limit. False when there is no need or no way. */
-static bool shrink(struct space *space, struct workspace *workspace, size_t aside)
+bool room_shrink(struct space *space, struct workspace *workspace, size_t aside)
 {
     size_t room = space->room.shared_bytes = size_less(space->budget.allowance, usage_fixed_bytes(space) + aside);
     size_t open = open_pages(space) * PAGE_BYTES, cache = store_stats(space->store)->cache_bytes;
@@ -200,7 +199,7 @@ static bool shrink(struct space *space, struct workspace *workspace, size_t asid
 
 static void fit(struct space *space, struct workspace *workspace, size_t aside)
 {
-    while (shrink(space, workspace, aside))
+    while (room_shrink(space, workspace, aside))
         budget_settle(&space->budget, usage_bytes(space));
     budget_settle(&space->budget, usage_bytes(space));
 }
@@ -218,6 +217,7 @@ void room_make(struct space *space, struct workspace *workspace, size_t admitted
     if (samples || usage_bytes(space) > space->room.renewal_bytes)
         renew_claim(space, 0, true);
     fit(space, workspace, 0);
+    ahead_consider(space);
     while (space->room.edges > space->room.most_edges && evict_some(space, workspace))
         continue;
 }

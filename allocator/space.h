@@ -62,6 +62,12 @@ struct room {
     bool has_forked;  /* or was forked */
 };
 
+/* See ahead.c. */
+struct ahead {
+    atomic_uint bell;
+    bool waiting; /* its thread is, for the bell */
+};
+
 struct stress {
     long tokens;
     uint64_t last_cycles, last_opened;
@@ -104,6 +110,7 @@ struct space {
     struct fault_around fault_around;
     struct room room;
     struct thrashing thrashing;
+    struct ahead ahead;
     struct stress stress;
     struct counters counters;
     struct member *child_row; /* during a fork */
@@ -182,6 +189,11 @@ bool space_manages(struct space *space, uintptr_t address);
 void space_pin_everything(struct space *space, struct pin_set *pins);
 /* Gives the job what others need more, on a thread that runs beside the program's. True if there is more to give. */
 bool space_tend(struct space *space, bool idle);
+/* Whether the space evicts enough to give a thread of our own work; and that thread's loop. To end it, set `*stopping`
+ * and call space_wake_ahead. */
+bool space_wants_ahead(const struct space *space);
+void space_evict_ahead(struct space *space, atomic_uint *stopping);
+void space_wake_ahead(struct space *space);
 /* Under stress, evicts all that can be evicted, as often as lets the program get on. */
 void space_stress(struct space *space);
 /* Notices changes to mapped files whose pages are in the cache. */

@@ -58,7 +58,7 @@ int pages_protect(struct space *space, const struct region *piece);
 struct demand {
     uintptr_t page;
     bool writing;
-    bool in_sweep;
+    bool alone;       /* no neighbour was asked for */
     bool stored_only; /* leaves alone what the kernel can supply by itself */
 };
 int load_piece(struct space *space, struct workspace *workspace, const struct region *piece, struct demand demand);
@@ -109,6 +109,12 @@ bool room_shed_edges(struct space *space, struct workspace *workspace);
 /* The same two for a change of mappings, which holds no workspace. */
 void room_settle(struct space *space);
 bool room_free_mappings(struct space *space);
+
+/* One step towards having this much to spare. False when there is no need or no way. */
+bool room_shrink(struct space *space, struct workspace *workspace, size_t aside);
+
+/* ahead.c: wakes the thread if the room that it keeps free is running out. */
+void ahead_consider(struct space *space);
 
 /* watch.c */
 /* Gets all that a tight space needs from the system. */

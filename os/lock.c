@@ -12,7 +12,7 @@ enum {
 };
 
 /* Locks are held for a few microseconds, and a sleep with its wake-up costs tens. */
-#define SPINS 400
+#define SPINS 2000
 
 void os_lock(struct os_lock *lock)
 {

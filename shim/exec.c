@@ -32,6 +32,7 @@ static long try_exec(struct task *task, const struct call *call)
     pass_on_ignored(task, true);
     if (task->signals.blocked)
         os_signal_mask(SIG_BLOCK, task->signals.blocked);
+    signals_return_waiting(task);
     main_stack_release(task);
     long result = frame_call(&task->signals.attention, call->number, call->arguments);
     main_stack_restrain(task);

@@ -18,7 +18,8 @@
 
 static struct {
     struct os_lock lock; /* taken before the gate */
-    struct os_thread thread;
+    struct os_thread thread, evictor;
+    bool evictor_considered;
     unsigned dismissals;
     atomic_uint stopping;
     size_t declined_claim; /* the claim with which it was last found not to be needed */
@@ -70,24 +71,54 @@ static bool is_needed(const struct budget *budget, size_t claim)
     return claim > limit / WORTHWHILE_DIVISOR || (budget->has_company && budget_is_crowded(budget));
 }
 
+static void run_evictor(void *unused)
+{
+    (void)unused;
+    space_evict_ahead(&process.space, &steward.stopping);
+}
+
+static bool has_several_processors(void)
+{
+    uint64_t allowed[16] = {0};
+    int count = 0;
+    if (os_syscall(SYS_sched_getaffinity, 0, sizeof allowed, allowed) == -EINVAL)
+        return true; /* more than the set holds */
+    for (size_t i = 0; i < COUNT_OF(allowed); i++)
+        count += __builtin_popcountll(allowed[i]);
+    return count > 1;
+}
+
+static bool start(struct os_thread *thread, void (*work)(void *))
+{
+    struct space *space = &process.space;
+    space_enter_alone(space);
+    /* It must open nothing itself: the number might be one that the program is about to use. */
+    space_open_files(space);
+    steward.stopping = 0;
+    bool started = space->prepared && os_thread_start(thread, work, NULL) == 0;
+    space_leave_alone(space);
+    return started;
+}
+
 void steward_consider(struct task *task)
 {
     struct space *space = &process.space;
     struct member *row = space->budget.membership.row;
     size_t claim = row->claim + space->budget.has_company;
-    if (row->has_steward || claim == steward.declined_claim || !task->in_process || task->guest)
+    bool considers_steward = !steward.thread.last_tid && claim != steward.declined_claim;
+    bool considers_evictor = !steward.evictor_considered && space_wants_ahead(space);
+    if ((!considers_steward && !considers_evictor) || !task->in_process || task->guest)
         return;
     os_lock(&steward.lock);
-    if (!row->has_steward && !steward.dismissals && !space->abandoned && !space->guests) {
+    bool may_start = !steward.dismissals && !space->abandoned && !space->guests;
+    if (may_start && !steward.thread.last_tid) {
         steward.declined_claim = claim;
-        if (is_needed(&space->budget, claim)) {
-            /* It must open nothing itself: the number might be one that the program is about to use. */
-            space_enter_alone(space);
-            space_open_files(space);
-            steward.stopping = 0;
-            row->has_steward = space->prepared && os_thread_start(&steward.thread, run, NULL) == 0;
-            space_leave_alone(space);
-        }
+        row->has_steward = is_needed(&space->budget, claim) && start(&steward.thread, run);
+    }
+    if (may_start && considers_evictor && !steward.evictor_considered) {
+        steward.evictor_considered = true;
+        if (has_several_processors())
+            start(&steward.evictor, run_evictor);
     }
     os_unlock(&steward.lock);
 }
@@ -97,13 +128,16 @@ void steward_dismiss(void)
     struct membership *membership = &process.space.budget.membership;
     os_lock(&steward.lock);
     steward.dismissals++;
-    if (steward.thread.last_tid) {
+    if (steward.thread.last_tid || steward.evictor.last_tid) {
         steward.stopping = 1;
         os_wake(&steward.stopping);
         job_ring(membership->job);
+        space_wake_ahead(&process.space);
         os_thread_join(&steward.thread);
+        os_thread_join(&steward.evictor);
         membership->row->has_steward = false;
     }
+    steward.evictor_considered = false;
     os_unlock(&steward.lock);
 }
 
@@ -120,5 +154,7 @@ void steward_after_fork(void)
     steward.lock = (struct os_lock){0};
     steward.dismissals = 0;
     steward.declined_claim = 0;
+    steward.evictor_considered = false;
     os_thread_forget(&steward.thread);
+    os_thread_forget(&steward.evictor);
 }

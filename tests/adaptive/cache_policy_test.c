@@ -29,7 +29,7 @@ Test(cache_policy, decisions_follow_from_the_expense_hits_since_the_last_profit_
     const struct {
         enum policy_kind kind;
         unsigned period, locked_from;
-    } variants[] = {{POLICY_AUTO, 3, 2}, {POLICY_REFERENCE, 3, 2}, {POLICY_SLUGGISH, 6, 4}, {POLICY_AGGRESSIVE, 1, 1}};
+    } variants[] = {{POLICY_REFERENCE, 3, 2}, {POLICY_SLUGGISH, 6, 4}, {POLICY_AGGRESSIVE, 1, 1}};
     uint64_t seed = 1;
     for (size_t i = 0; i < COUNT_OF(variants); i++) {
         struct cache_policy policy = {.kind = variants[i].kind};

@@ -7,11 +7,10 @@
 #define FAR ((uintptr_t)1 << 20)
 
 static struct fault_around around;
-static unsigned steps;
 
 static struct fault_window fault(uintptr_t page, size_t most)
 {
-    struct fault_window window = fault_around_next(&around, page, most, &steps);
+    struct fault_window window = fault_around_next(&around, page, most, true);
     cr_assert(window.first <= page && page < window.end && window.end - window.first <= most);
     return window;
 }
@@ -26,7 +25,6 @@ Test(fault_around, interleaved_streams_double_their_windows_in_either_direction)
             struct fault_window window = fault(next[stream], MOST);
             cr_assert_eq(window.end - window.first, step < 5 ? 1U << step : MOST);
             cr_assert_eq(stream % 2 ? window.first : window.end - 1, next[stream]);
-            cr_assert_eq(steps, step);
             next[stream] = stream % 2 ? window.end : window.first - 1;
         }
     }
@@ -37,11 +35,12 @@ Test(fault_around, scattered_faults_get_one_page_and_do_not_end_a_stream)
     uint64_t seed = 1;
     uintptr_t next = FAR;
     for (unsigned step = 0; step < 200; step++) {
-        next = fault(next, MOST).end;
-        cr_assert_eq(steps, step);
+        struct fault_window own = fault(next, MOST);
+        cr_assert(step < 5 || own.end - own.first == MOST);
+        next = own.end;
         for (int i = 0; i < FAULT_STREAMS / 2; i++) {
             struct fault_window window = fault(2 * FAR + random_below(&seed, FAR * FAR), MOST);
-            cr_assert(window.end - window.first == 1 && steps == 0);
+            cr_assert(window.end - window.first == 1);
         }
     }
 }
@@ -58,14 +57,24 @@ Test(fault_around, the_window_holds_the_page_whatever_the_pattern)
     uint64_t seed = 2;
     unsigned continued = 0;
     for (int i = 0; i < 20000; i++) {
-        fault(random_below(&seed, 200), 1 + random_below(&seed, MOST));
-        continued += steps > 2;
+        struct fault_window window = fault(random_below(&seed, 200), 1 + random_below(&seed, MOST));
+        continued += window.end - window.first > 4;
     }
     cr_assert_gt(continued, 0);
 }
 
 Test(fault_around, an_unused_stream_is_not_continued)
 {
-    fault(1, MOST);
-    cr_assert_eq(steps, 0);
+    struct fault_window window = fault(1, MOST);
+    cr_assert_eq(window.end - window.first, 1);
+}
+
+Test(fault_around, a_window_of_evicted_pages_grows_slowly)
+{
+    static const uintptr_t sizes[] = {1, 2, 3, 4, 6, 8, 11, 14, 18, 23, 29, MOST};
+    uintptr_t next = FAR;
+    for (size_t i = 0; i < sizeof sizes / sizeof *sizes; i++) {
+        cr_assert_eq(fault_around_next(&around, next, MOST, false).end, next + sizes[i]);
+        next += sizes[i];
+    }
 }
