@@ -82,10 +82,9 @@ static long advise_inheritance(struct space *space, struct region piece, long ad
 static long advise_piece(struct space *space, const struct region *piece, long advice)
 {
     bool watched = is_watched(space, piece);
+    if (advice == MADV_FREE && piece->kind == REGION_ANONYMOUS)
+        advice = MADV_DONTNEED; /* its pages could vanish unseen */
     switch (advice) {
-    case MADV_FREE: /* its pages could vanish unseen */
-        return piece->kind == REGION_ANONYMOUS ? advise_piece(space, piece, MADV_DONTNEED)
-                                               : advise_kernel(piece->span, advice);
     case MADV_DONTNEED:
     case ADVICE_DONTNEED_LOCKED:
         return watched ? discard(space, piece) : advise_kernel(piece->span, advice);

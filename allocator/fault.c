@@ -134,6 +134,19 @@ void space_open(struct space *space, struct span span, bool for_writing)
     gate_leave_shared(space);
 }
 
+bool space_is_open(struct space *space, struct span span, bool for_writing)
+{
+    if (!space->tight)
+        return true;
+    /* An evictor marks its victims before it reads the pins. A change of mappings may move entries under the look. */
+    unsigned phase = space->gate.phase;
+    for (uintptr_t at = span.start; at < span.end; at += PAGE_BYTES)
+        if (!is_open(space, at, for_writing))
+            return false;
+    atomic_thread_fence(memory_order_acquire);
+    return !space->gate.exclusive && space->gate.phase == phase;
+}
+
 bool space_manages(struct space *space, uintptr_t address)
 {
     os_lock(&space->lock);

@@ -68,8 +68,8 @@ static void note_shared(struct space *space, const struct stat *status)
 
 bool file_pages_describe(struct space *space, const long arguments[6], struct region *region)
 {
-    struct stat status;
-    struct statfs system;
+    struct stat status = {0};
+    struct statfs system = {0};
     bool shared = (arguments[3] & MAP_TYPE) != MAP_PRIVATE;
     /* MAP_DENYWRITE marks the dynamic loader's mappings. */
     bool wanted =
@@ -89,7 +89,7 @@ bool file_pages_describe(struct space *space, const long arguments[6], struct re
 
 static struct mapped_file *find_or_open(struct space *space, int descriptor)
 {
-    struct stat status;
+    struct stat status = {0};
     struct mapped_file *unused = NULL;
     if (os_syscall(SYS_fstat, descriptor, &status) < 0)
         return NULL;
@@ -221,7 +221,7 @@ bool file_pages_cacheable(struct space *space, const struct region *region)
     if (!file || region->kind == REGION_SHARED_FILE || *shared_mark(space, &file->seen) ||
         (region->flags & REGION_DONT_FORK))
         return false;
-    struct timespec now;
+    struct timespec now = {0};
     if (file->cached || os_syscall(SYS_fstat, file->fd.number, &file->seen) < 0 ||
         os_syscall(SYS_clock_gettime, CLOCK_REALTIME, &now) < 0)
         return file->cached;
@@ -235,7 +235,7 @@ bool file_pages_cacheable(struct space *space, const struct region *region)
 
 void space_check_files(struct space *space)
 {
-    struct stat now;
+    struct stat now = {0};
     bool changed = false, cached = false;
     os_lock(&space->lock);
     for (const struct mapped_file *file = space->files.files; file < space->files.files + MOST_FILES; file++) {
@@ -258,7 +258,7 @@ void space_check_files(struct space *space)
 
 static void note_written(struct space *space, struct mapped_file *file)
 {
-    struct stat now;
+    struct stat now = {0};
     os_lock(&space->lock);
     if (!file->written && os_syscall(SYS_fstat, file->fd.number, &now) == 0) {
         file->size = now.st_size;

@@ -36,8 +36,8 @@ void space_enter_alone(struct space *space)
 
 void space_leave_alone(struct space *space)
 {
-    space->gate.exclusive = false;
     space->gate.phase++;
+    space->gate.exclusive = false;
     os_condition_broadcast(&space->changed);
     os_unlock(&space->lock);
 }

@@ -1,25 +1,27 @@
 #include "allocator/heap.h"
 
+#include "allocator/heap_exact.h"
+#include "allocator/jemalloc.h"
+#include "os/message.h"
+
 #include <dlfcn.h>
 #include <gnu/libc-version.h>
+#include <string.h>
+#include <sys/mman.h>
 #include <sys/resource.h>
+#include <unistd.h>
 
 #define EXPORTED __attribute__((visibility("default")))
 /* What glibc gives even the smallest block. jemalloc would give 8 bytes an alignment of 8. */
 #define LEAST_ALIGNMENT 16
-/* Freed memory that jemalloc keeps for reuse would be compressed like any other. Beyond this share of the limit it is
- * dropped. */
+/* Freed memory that jemalloc keeps for reuse adds to the peak, and would be compressed like any other. Beyond this
+ * share of the limit it is dropped, and beyond this share of the heap, once that is large. */
 #define KEPT_FREE_DIVISOR 64
-
-/* The build gives jemalloc's functions these names. */
-void *jemalloc_malloc(size_t size);
-void jemalloc_free(void *memory);
-void *jemalloc_calloc(size_t count, size_t size);
-void *jemalloc_realloc(void *memory, size_t size);
-void *jemalloc_memalign(size_t alignment, size_t size);
-int jemalloc_posix_memalign(void **memory, size_t alignment, size_t size);
-size_t jemalloc_malloc_usable_size(void *memory);
-int jemalloc_mallctl(const char *name, void *old, size_t *old_size, void *wanted, size_t wanted_size);
+#define KEPT_OF_HEAP_DIVISOR 16
+#define ALWAYS_KEPT (16 * MIB)
+/* From this size on, a block that grows has its pages moved. Copying would bring back those that are evicted, give
+ * frames to those that were never touched, and hold both blocks at once. */
+#define LEAST_MOVED (2 * MIB)
 
 /* Pages that jemalloc lets go of are gone at once. */
 const char *jemalloc_malloc_conf = "muzzy_decay_ms:0";
@@ -28,14 +30,17 @@ static const struct space *space;
 
 static _Thread_local struct {
     const uint64_t *allocated, *freed; /* jemalloc's running totals for the thread */
-    uint64_t next_review;
+    uint64_t reviewed, next_review;
     int64_t highest;
 } tally __attribute__((tls_model("initial-exec")));
 
 static void review(void)
 {
     int saved_errno = errno;
-    size_t size = sizeof tally.freed, threshold = space->config.limit_bytes / KEPT_FREE_DIVISOR;
+    size_t size = sizeof tally.freed,
+           threshold = size_max(ALWAYS_KEPT, (size_t)(tally.highest > 0 ? tally.highest : 0) / KEPT_OF_HEAP_DIVISOR);
+    if (space->tight)
+        threshold = size_min(threshold, space->config.limit_bytes / KEPT_FREE_DIVISOR);
     if (!tally.freed) {
         jemalloc_mallctl("thread.allocatedp", &tally.allocated, &size, NULL, 0);
         jemalloc_mallctl("thread.deallocatedp", &tally.freed, &size, NULL, 0);
@@ -43,12 +48,13 @@ static void review(void)
     if (tally.freed) {
         /* The thread held at most this much since the last review. */
         int64_t held = (int64_t)(*tally.allocated - *tally.freed);
-        int64_t held_before = held + (int64_t)(*tally.freed - size_less(tally.next_review, threshold / 4));
+        int64_t held_before = held + (int64_t)(*tally.freed - tally.reviewed);
         tally.highest = held_before > tally.highest ? held_before : tally.highest;
-        if (tally.highest - held > (int64_t)threshold && space->tight) {
+        if (tally.highest - held > (int64_t)threshold) {
             jemalloc_mallctl("arena.4096.purge", NULL, NULL, NULL, 0); /* 4096 stands for all arenas */
             tally.highest = held;
         }
+        tally.reviewed = *tally.freed;
         tally.next_review = *tally.freed + threshold / 4;
     }
     errno = saved_errno;
@@ -62,7 +68,10 @@ static inline void note_freed(void)
 
 static void *own_malloc(size_t size)
 {
-    return jemalloc_malloc(size_max(size, LEAST_ALIGNMENT));
+    if (size - LEAST_ALIGNMENT <= EXACT_LEAST_BYTES - LEAST_ALIGNMENT)
+        return jemalloc_malloc(size);
+    void *memory = size > EXACT_LEAST_BYTES && size <= EXACT_MOST_BYTES ? exact_malloc(size) : NULL;
+    return memory ? memory : jemalloc_malloc(size_max(size, LEAST_ALIGNMENT));
 }
 
 static void own_free(void *memory)
@@ -70,7 +79,10 @@ static void own_free(void *memory)
     if (!memory)
         return;
     int saved_errno = errno;
-    jemalloc_free(memory);
+    if (exact_owns(memory))
+        exact_free(memory);
+    else
+        jemalloc_free(memory);
     errno = saved_errno;
     note_freed();
 }
@@ -82,13 +94,59 @@ static void *own_calloc(size_t count, size_t size)
                            __builtin_mul_overflow(count, size, &bytes) ? SIZE_MAX : size_max(bytes, LEAST_ALIGNMENT));
 }
 
+/* The calls go through libc, so that the guard sees them. The pages stop over at a free address, since a move that
+ * fails may have unmapped its destination. */
+static bool move_pages(void *from, size_t size, void *to, size_t new_size)
+{
+    int saved_errno = errno;
+    void *between = mremap(from, size, size, MREMAP_MAYMOVE | MREMAP_DONTUNMAP, NULL);
+    if (between != MAP_FAILED && mremap(between, size, new_size, MREMAP_MAYMOVE | MREMAP_FIXED, to) == MAP_FAILED) {
+        if (mmap(to, new_size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1, 0) == MAP_FAILED)
+            os_die("no memory left to enlarge a block");
+        memcpy(to, between, size);
+        munmap(between, size);
+    }
+    errno = saved_errno;
+    return between != MAP_FAILED;
+}
+
+static void *enlarge(void *memory, size_t old_size, size_t size)
+{
+    if (jemalloc_xallocx(memory, size, 0, 0) >= size)
+        return memory;
+    void *larger = jemalloc_malloc(size);
+    if (!larger)
+        return NULL;
+    if (((uintptr_t)memory | (uintptr_t)larger) % PAGE_BYTES ||
+        !move_pages(memory, old_size, larger, jemalloc_malloc_usable_size(larger)))
+        memcpy(larger, memory, old_size);
+    jemalloc_free(memory);
+    return larger;
+}
+
+static void *move_exact(void *memory, size_t size)
+{
+    void *moved = own_malloc(size);
+    if (moved) {
+        memcpy(moved, memory, size_min(size, exact_size(memory)));
+        exact_free(memory);
+    }
+    return moved;
+}
+
 static void *own_realloc(void *memory, size_t size)
 {
     if (memory && !size) {
         own_free(memory);
         return NULL;
     }
-    memory = jemalloc_realloc(memory, size_max(size, LEAST_ALIGNMENT));
+    if (exact_owns(memory))
+        return move_exact(memory, size);
+    size_t old_size = memory && size > LEAST_MOVED ? jemalloc_malloc_usable_size(memory) : 0;
+    if (old_size >= LEAST_MOVED && size > old_size)
+        memory = enlarge(memory, old_size, size);
+    else
+        memory = jemalloc_realloc(memory, size_max(size, LEAST_ALIGNMENT));
     if (memory)
         note_freed();
     return memory;
@@ -128,7 +186,7 @@ static void *own_pvalloc(size_t size)
 
 static size_t own_malloc_usable_size(void *memory)
 {
-    return jemalloc_malloc_usable_size(memory);
+    return exact_owns(memory) ? exact_size(memory) : jemalloc_malloc_usable_size(memory);
 }
 
 /* Where calls go in place of our heap: to the program's own allocator, or to a wrapper. */
@@ -161,6 +219,8 @@ static bool is_limited(int resource)
 
 static bool choose_heap(const struct space *managed)
 {
+    if (&jemalloc_pads_large_blocks)
+        jemalloc_pads_large_blocks = false;
     /* Where addresses are scarce, freed ones go back to the kernel, as glibc's do. */
     if (is_limited(RLIMIT_AS) || is_limited(RLIMIT_DATA))
         jemalloc_malloc_conf = "muzzy_decay_ms:0,dirty_decay_ms:0,retain:false";

@@ -38,8 +38,9 @@ struct space_config {
 };
 
 struct gate {
-    unsigned sharers, waiting_changers, phase;
-    bool exclusive;
+    unsigned sharers, waiting_changers;
+    atomic_uint phase;
+    atomic_bool exclusive;
 };
 
 /* What room.c knows of the process's memory. */
@@ -184,6 +185,8 @@ void space_remove_guest(struct space *space);
 bool space_fault(struct space *space, struct visitor *visitor, struct fault fault);
 /* Opens pages for the kernel. The caller has put them in its pin set. */
 void space_open(struct space *space, struct span span, bool for_writing);
+/* Whether pinned pages are sure to need no opening. Takes no lock. */
+bool space_is_open(struct space *space, struct span span, bool for_writing);
 bool space_manages(struct space *space, uintptr_t address);
 /* Opens all that is evicted, until the pins are released. */
 void space_pin_everything(struct space *space, struct pin_set *pins);

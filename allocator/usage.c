@@ -124,7 +124,7 @@ static void publish(struct space *space, size_t resident_bytes, bool is_last)
 /* A large frame may never be filled, so only so much is kept for it. */
 static void look_at_stack(struct space *space)
 {
-    unsigned char resident[1024];
+    unsigned char resident[1024] = {0};
     size_t unseen = 0, most = space->config.limit_bytes / 4;
     for (struct span rest = space->room.stack; !span_is_empty(rest) && unseen < most;) {
         size_t pages = size_min(sizeof resident, span_bytes(rest) / PAGE_BYTES);

@@ -14,11 +14,11 @@ struct parcel {
 };
 
 struct workspace {
+    _Alignas(PAGE_BYTES) char pages[MOST_BATCH_PAGES][PAGE_BYTES];
     struct workspace *next;
     struct codec_workspace *codec;
     bool beside_program; /* in use by a thread of our own */
     struct parcel parcels[MOST_BATCH_PAGES];
-    _Alignas(PAGE_BYTES) char pages[MOST_BATCH_PAGES][PAGE_BYTES];
     char packed_bytes[MOST_BATCH_PAGES * PAGE_BYTES + CODEC_BUFFER_BYTES];
 };
 

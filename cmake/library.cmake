@@ -5,7 +5,7 @@
 find_library(jemalloc_archive libjemalloc_pic.a REQUIRED)
 set(private_jemalloc ${PROJECT_BINARY_DIR}/libprivate_jemalloc.a)
 foreach(name malloc free calloc realloc memalign aligned_alloc posix_memalign valloc pvalloc malloc_usable_size mallctl
-             malloc_conf)
+             xallocx nallocx malloc_conf)
   list(APPEND jemalloc_renames --redefine-sym ${name}=jemalloc_${name})
 endforeach()
 add_custom_command(

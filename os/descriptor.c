@@ -77,7 +77,7 @@ int os_fd_adopt(struct os_fd *fd, long opened)
 int os_fd_open(struct os_fd *fd, int directory, const char *path, int flags, int mode)
 {
     long opened = os_syscall(SYS_openat, directory, path, flags | O_CLOEXEC, mode);
-    struct rlimit limit;
+    struct rlimit limit = {0};
     if (opened == -EMFILE && lift_limit(&limit)) {
         opened = os_syscall(SYS_openat, directory, path, flags | O_CLOEXEC, mode);
         restore_limit(&limit);

@@ -176,6 +176,8 @@ static long clone_sharing_memory(struct task *task, struct call *call, struct re
     if (!child)
         return process.standing_down ? CALL_AGAIN : -EAGAIN;
     child->borrowed = waits;
+    bool shares_storage = !(request->of.flags & CLONE_SETTLS) || !(request->of.flags & CLONE_THREAD);
+    process.storage_sharers += shares_storage;
     give_stack(call, request, (uintptr_t)task_stack(child).ss_sp, (uintptr_t)child->context - 2 * sizeof(long));
     /* The child has no stack for a signal until it is armed. */
     os_signal_mask(SIG_BLOCK, OS_ALL_SIGNALS);
@@ -184,6 +186,7 @@ static long clone_sharing_memory(struct task *task, struct call *call, struct re
     if (result >= 0 && !waits)
         return result;
     space_enter_alone(space);
+    process.storage_sharers -= shares_storage;
     task_count_running(waits ? 0 : -1);
     task_destroy(child);
     if (child->guest)

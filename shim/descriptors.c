@@ -80,7 +80,7 @@ long call_close_range(struct task *task, struct call *call)
 /* Whether the directory is /proc/PID/fd, or another list of this process's descriptors. */
 static bool lists_descriptors(int directory)
 {
-    struct statfs system;
+    struct statfs system = {0};
     char link[32], path[128], own[32];
     if (os_syscall(SYS_fstatfs, directory, &system) < 0 || system.f_type != PROC_SUPER_MAGIC)
         return false;

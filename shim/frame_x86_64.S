@@ -24,6 +24,7 @@
 
     .text
 routine frame_call
+    .cfi_startproc /* a thread may be cancelled here */
     mov %rdi, %rcx
     mov %rsi, %rax
     mov %rdx, %r11
@@ -37,6 +38,7 @@ label frame_call_done
 label frame_call_again
     mov $-512, %rax
     ret
+    .cfi_endproc
 
 routine frame_copy
     mov %rdx, %rcx

@@ -66,6 +66,11 @@ void main_stack_cover(struct task *task, uintptr_t address)
         main_stack_reach(task, address);
 }
 
+bool main_stack_holds(struct span span)
+{
+    return span.start >= stack.top - stack.granted && span.end <= stack.top;
+}
+
 void main_stack_inherit(struct task *child, struct task *parent)
 {
     child->own_stack_limit = *shown_to(parent);

@@ -10,6 +10,8 @@ void main_stack_start(struct task *task);
 bool main_stack_reach(struct task *task, uintptr_t address);
 /* For a system call's stack pointer, above which the kernel may be the first to touch a page. */
 void main_stack_cover(struct task *task, uintptr_t address);
+/* Whether room has been made for these pages of it. */
+bool main_stack_holds(struct span span);
 void main_stack_inherit(struct task *child, struct task *parent);
 /* Gives the kernel the program's limit, for an exec or for good; and takes it back. */
 void main_stack_release(struct task *task);

@@ -43,6 +43,7 @@ static bool enter_handler(struct task *task, const struct os_sigaction *action, 
     uint64_t mask = (signals->interrupted_wait ? signals->wait_mask : signals_mask(task)) | action->mask;
     signals_set_mask(task, action->flags & SA_NODEFER ? mask : mask | OS_SIGNAL_BIT(info->si_signo));
     signals->interrupted_wait = false;
+    task->direct_call = DIRECT_HANDLED;
     return true;
 }
 
@@ -193,6 +194,15 @@ static bool serve_fault(struct task *task, const siginfo_t *info, const struct c
     return served;
 }
 
+/* For an ordinary signal the kernel has seen to this already. */
+static bool restarts_calls(const struct task *task, const siginfo_t *info)
+{
+    int number = info->si_signo;
+    const struct os_sigaction *action = &task->signals.actions->of[number];
+    return !signal_is_owned(number) || signals_is_poke(info) || !action_has_handler(action) ||
+           (action->flags & SA_RESTART) || (task->signals.blocked & OS_SIGNAL_BIT(number));
+}
+
 static void interrupt_our_code(struct task *task, const siginfo_t *info, struct context *context)
 {
     int number = info->si_signo;
@@ -201,10 +211,7 @@ static void interrupt_our_code(struct task *task, const siginfo_t *info, struct 
         os_die("signal %d in memstretch's own code, at address 0x%lx", number, (unsigned long)info->si_addr);
     if (!is_fault(info)) {
         defer(task, info);
-        const struct os_sigaction *action = &task->signals.actions->of[number];
-        bool interrupts = signal_is_owned(number) && !signals_is_poke(info) && action_has_handler(action) &&
-                          !(action->flags & SA_RESTART) && !(task->signals.blocked & OS_SIGNAL_BIT(number));
-        frame_interrupt(context, !interrupts);
+        frame_interrupt(context, restarts_calls(task, info));
     } else if (frame_is_copying(context) && !serve_fault(task, info, context)) {
         frame_fail_copy(context);
     }
@@ -223,6 +230,11 @@ static void entry(int number, siginfo_t *info, struct context *context)
         return;
     }
     task->context = context;
+    if (task->direct_call == DIRECT_UNDISTURBED) {
+        task->direct_call = DIRECT_DISTURBED;
+        task->in_call = false;
+        frame_interrupt(context, is_fault(info) || restarts_calls(task, info));
+    }
     if (number == SIGSYS && info->si_code == CODE_OF_DISPATCH)
         guard_trap(task, info);
     else if (!is_fault(info))

@@ -80,6 +80,7 @@ long stand_down(struct task *task, const char *deed)
     bool warned = process.space.abandoned;
     if (task->in_process)
         steward_dismiss();
+    process.direct_calls_allowed = false;
     space_abandon(&process.space);
     if (task->in_process && !take_the_lead())
         return CALL_AGAIN;

@@ -3,6 +3,7 @@
 #include "allocator/heap.h"
 #include "os/message.h"
 #include "shim/deep_bind.h"
+#include "shim/direct_calls.h"
 #include "shim/environment.h"
 #include "shim/main_stack.h"
 #include "shim/process.h"
@@ -15,6 +16,13 @@
 #define LEAST_BSS (256 * KIB)
 
 struct process process;
+
+/* gcc's AddressSanitizer refuses to start behind a preloaded library, though it works well behind this one. */
+__attribute__((visibility("default"))) const char *sanitizer_options(void) __asm__("__asan_default_options");
+const char *sanitizer_options(void)
+{
+    return "verify_asan_link_order=0";
+}
 
 static bool holds(const struct dl_phdr_info *object, uintptr_t address)
 {
@@ -102,7 +110,9 @@ __attribute__((constructor)) static void start(int count, char **arguments, char
     if (heap_start(&process.space))
         deep_bind_prepare();
     start_space(&process.settings);
-    if (!start_guard())
+    bool guarded = start_guard();
+    direct_calls_start(guarded && !process.settings.stress);
+    if (!guarded)
         return;
     dl_iterate_phdr(add_bss, NULL);
     space_claim(&process.space);

@@ -121,7 +121,7 @@ static int write_file(const char *path, int flags, const struct json *json)
 /* A reader never sees half a dump, unless the path is a link, a pipe or a device, or its directory is read-only. */
 static int write_whole(const char *path, const struct json *json)
 {
-    struct stat status;
+    struct stat status = {0};
     char draft[PATH_MAX + 32];
     if (os_syscall(SYS_lstat, path, &status) == 0 && !S_ISREG(status.st_mode))
         return write_file(path, O_TRUNC, json);

@@ -10,7 +10,7 @@ static enum target inspect_contents(long file)
     union {
         Elf64_Ehdr header;
         char bytes[2048];
-    } start;
+    } start = {0};
     long size = os_syscall(SYS_read, file, &start, sizeof start);
     const Elf64_Ehdr *header = &start.header;
     if (size < (long)sizeof *header || memcmp(header->e_ident, ELFMAG, SELFMAG) != 0)
@@ -33,7 +33,7 @@ enum target target_inspect(struct task *task, const struct call *call)
 {
     bool relative = call->number == SYS_execveat;
     long directory = relative ? call->arguments[0] : AT_FDCWD, path = call->arguments[relative];
-    struct stat status;
+    struct stat status = {0};
     struct call look = {SYS_newfstatat, {directory, path, (long)&status, relative ? call->arguments[4] : 0}};
     guard_pin(task, &look);
     long result = guard_make(&look);

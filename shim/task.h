@@ -20,6 +20,13 @@ enum task_state {
     TASK_EXITING, /* the kernel may still use its stack and its pins */
 };
 
+/* What has happened to a direct call (direct_calls.c) since it pinned its buffer. */
+enum direct_call {
+    DIRECT_UNDISTURBED,
+    DIRECT_DISTURBED, /* by a signal that the program did not see */
+    DIRECT_HANDLED,
+};
+
 struct signal_actions {
     struct os_lock lock;
     struct os_sigaction of[OS_SIGNALS + 1];
@@ -47,6 +54,7 @@ struct task {
     atomic_bool in_call;     /* in a system call that may wait */
     bool resets_handlers;    /* CLONE_CLEAR_SIGHAND, until it has begun */
     struct context *context; /* the program's registers, while our code runs */
+    volatile int direct_call;
     uintptr_t robust_list;
     void *scratch; /* outlives an exec by a child that shares the memory */
     size_t scratch_bytes;

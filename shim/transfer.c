@@ -111,7 +111,7 @@ static enum manner manner_of(const struct transfer *transfer, const struct call 
     enum {
         MEMORY_DEVICES = 1 /* the major number of /dev/zero, /dev/null and /dev/urandom */
     };
-    struct stat status;
+    struct stat status = {0};
     if (call->number == SYS_getrandom)
         return UNTIL_SIGNAL;
     if (os_syscall(SYS_fstat, call->arguments[0], &status) < 0)

@@ -5,6 +5,8 @@ PROGRAM_SUITE(heap);
 
 SAME_INSIDE_LIMIT(heap, edge_cases)
 SAME_INSIDE_LIMIT(heap, realloc_and_calloc_of_evicted_blocks)
+SAME_INSIDE_LIMIT(heap, a_large_block_grows_without_copying)
+SAME_INSIDE_LIMIT(heap, many_blocks_of_an_awkward_size)
 SAME_INSIDE_LIMIT(heap, large_bss)
 SAME_INSIDE_LIMIT(heap, program_break)
 SAME_INSIDE_LIMIT(heap, before_main_and_in_dlsym)

@@ -1,18 +1,11 @@
 /* The limit holds at the peak. */
-#include "tests/programs/run.h"
+#include "tests/programs/inside_limit.h"
 
 PROGRAM_SUITE(limit);
 
-#define INSIDE_LIMIT(name)                                                \
-    Test(limit, name)                                                     \
-    {                                                                     \
-        uint64_t peak = expect_same("$SCENARIOS/limit " #name, TIGHT);    \
-        cr_expect_leq(peak, TIGHT_BYTES, "the peak was %lu bytes", peak); \
-    }
-
-INSIDE_LIMIT(one_mapping_touched_later)
-INSIDE_LIMIT(incompressible)
-INSIDE_LIMIT(small_blocks)
-INSIDE_LIMIT(huge_pages_and_populate)
-INSIDE_LIMIT(deep_main_stack)
-INSIDE_LIMIT(main_stack_overflows)
+SAME_INSIDE_LIMIT(limit, one_mapping_touched_later)
+SAME_INSIDE_LIMIT(limit, incompressible)
+SAME_INSIDE_LIMIT(limit, small_blocks)
+SAME_INSIDE_LIMIT(limit, huge_pages_and_populate)
+SAME_INSIDE_LIMIT(limit, deep_main_stack)
+SAME_INSIDE_LIMIT(limit, main_stack_overflows)

@@ -66,7 +66,8 @@ static bool holds_masked(const char *memory, size_t size, uint64_t seed, uint64_
 {
     for (size_t at = 0; at < size; at += sizeof(uint64_t)) {
         uint64_t word = word_at(at, seed, mask);
-        if (size - at >= sizeof word ? memcmp(memory + at, &word, sizeof word) : memcmp(memory + at, &word, size - at))
+        if (size - at >= sizeof word ? memcmp(memory + at, &word, sizeof word) != 0
+                                     : memcmp(memory + at, &word, size - at) != 0)
             return false;
     }
     return true;

@@ -21,7 +21,7 @@ Test(tools, read_by_another_process)
     expect_same("$SCENARIOS/outsiders read_by_another_process", TIGHT);
 }
 
-#define SANITIZED "env ASAN_OPTIONS=verify_asan_link_order=0 $SCENARIOS/sanitized_program"
+#define SANITIZED "$SCENARIOS/sanitized_program"
 #define SANITIZED_LIMIT "MEMSTRETCH_LIMIT=32M"
 
 Test(tools, address_sanitizer)

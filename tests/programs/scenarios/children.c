@@ -138,6 +138,7 @@ static char *const printer[] = {"children", "print_signals", NULL};
 static void exec_printer(void)
 {
     raise(SIGUSR1);
+    raise(SIGSEGV);
     execv("/proc/self/exe", printer);
 }
 

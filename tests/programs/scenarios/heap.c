@@ -225,3 +225,58 @@ SCENARIO(deep_binding)
     fill(array, LARGE, 2);
     CHECK(holds(array, LARGE, 2) && dlclose(library) == 0);
 }
+
+SCENARIO(a_large_block_grows_without_copying)
+{
+    char *block = malloc(LARGE), *obstacles[3];
+    CHECK(block);
+    fill(block, LARGE / 2, 1);
+    evict(block, LARGE / 2);
+    for (size_t i = 0; i < 3; i++) {
+        CHECK((obstacles[i] = malloc(LARGE << i)) && (block = realloc(block, LARGE << (i + 1))));
+        CHECK(resident_pages(block + LARGE / 2 + MEGABYTE, LARGE / 4) == 0);
+        CHECK(!is_managed() || resident_pages(block, LARGE / 4) == 0);
+    }
+    CHECK(holds(block, LARGE / 2, 1));
+    for (size_t i = 0; i < 3; i++)
+        free(obstacles[i]);
+    free(block);
+}
+
+enum {
+    AWKWARD_BYTES = 4368,
+    AWKWARD_COUNT = 8000
+};
+
+static void *free_odd_ones(void *blocks)
+{
+    for (size_t i = 1; i < AWKWARD_COUNT; i += 2) {
+        CHECK(holds(((char **)blocks)[i], AWKWARD_BYTES, i));
+        free(((char **)blocks)[i]);
+    }
+    return NULL;
+}
+
+SCENARIO(many_blocks_of_an_awkward_size)
+{
+    static char *blocks[AWKWARD_COUNT];
+    size_t usable = 0;
+    for (size_t step = 0; step < 2 * (size_t)AWKWARD_COUNT; step++) {
+        size_t i = step < AWKWARD_COUNT ? step : step * 7 % AWKWARD_COUNT;
+        CHECK(step < AWKWARD_COUNT || holds(blocks[i], AWKWARD_BYTES, i));
+        free(blocks[i]);
+        CHECK((blocks[i] = malloc(AWKWARD_BYTES)) && (size_t)blocks[i] % 16 == 0);
+        fill(blocks[i], AWKWARD_BYTES, i);
+    }
+    for (size_t i = 0; i < AWKWARD_COUNT; i++)
+        usable += malloc_usable_size(blocks[i]);
+    CHECK(usable / AWKWARD_COUNT >= AWKWARD_BYTES && usable / AWKWARD_COUNT < AWKWARD_BYTES + 32);
+    pthread_t thread;
+    CHECK(pthread_create(&thread, NULL, free_odd_ones, blocks) == 0);
+    for (size_t i = 0; i < AWKWARD_COUNT; i += 2) {
+        char *larger = realloc(blocks[i], AWKWARD_BYTES + i);
+        CHECK(larger && holds(larger, AWKWARD_BYTES, i));
+        free(larger);
+    }
+    CHECK(pthread_join(thread, NULL) == 0);
+}

@@ -107,7 +107,8 @@ SCENARIO(ancestors_die_first)
     CHECK(pipe(verdict) == 0);
     if (fork()) {
         close(verdict[1]);
-        CHECK(read(verdict[0], &byte, 1) == 1 && read(verdict[0], &byte, 1) == 0);
+        CHECK(read(verdict[0], &byte, 1) == 1);
+        CHECK(read(verdict[0], &byte, 1) == 0);
         return;
     }
     for (size_t born = 0; born < GENERATIONS; born++) {

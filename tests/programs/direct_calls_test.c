@@ -1,0 +1,6 @@
+#include "tests/programs/run.h"
+
+PROGRAM_SUITE(direct_calls);
+
+SAME_AS_PLAIN(direct_calls, amid_signals_and_eviction)
+SAME_AS_PLAIN(direct_calls, restarted_after_its_buffer_has_gone)

@@ -1,0 +1,60 @@
+/* libc's hot calls, which skip the guard's trap when their buffer is open. */
+#include "tests/programs/scenarios/cold.h"
+
+#include <sys/time.h>
+
+#define ROUNDS 20000
+
+static int ends[2];
+static atomic_bool done;
+
+static void *keep_evicting(void *unused)
+{
+    while (!done)
+        press();
+    return unused;
+}
+
+/* Makes a direct call of its own, which takes over the thread's pins. */
+static void echo(int number)
+{
+    int saved_errno = errno;
+    static char byte;
+    CHECK(number == SIGALRM && write(ends[1], &byte, 0) == 0);
+    errno = saved_errno;
+}
+
+SCENARIO(amid_signals_and_eviction)
+{
+    char *buffers = map_pages(2048 * PAGE);
+    pthread_t thread;
+    CHECK(pipe(ends) == 0 && signal(SIGALRM, echo) != SIG_ERR);
+    mask_signal(SIG_BLOCK, SIGALRM);
+    CHECK(pthread_create(&thread, NULL, keep_evicting, NULL) == 0);
+    mask_signal(SIG_UNBLOCK, SIGALRM);
+    CHECK(setitimer(ITIMER_REAL, &(struct itimerval){{0, 200}, {0, 200}}, NULL) == 0);
+    for (size_t round = 0; round < ROUNDS; round++) {
+        char *from = buffers + round * 5 % 1023 * PAGE + PAGE / 2, *to = from + 1024 * PAGE;
+        fill(from, PAGE, round);
+        CHECK(write(ends[1], from, PAGE) == PAGE && read(ends[0], to, PAGE) == PAGE && holds(to, PAGE, round));
+    }
+    done = true;
+    CHECK(pthread_join(thread, NULL) == 0);
+}
+
+static char *awaited;
+
+static void evict_the_buffer(int number)
+{
+    echo(number);
+    evict(awaited, PAGE);
+    CHECK(write(ends[1], "late", 4) == 4);
+}
+
+SCENARIO(restarted_after_its_buffer_has_gone)
+{
+    awaited = cold_bytes(PAGE, 1);
+    CHECK(pipe(ends) == 0 && signal(SIGALRM, evict_the_buffer) != SIG_ERR);
+    CHECK(setitimer(ITIMER_REAL, &(struct itimerval){.it_value = {0, 50000}}, NULL) == 0);
+    CHECK(read(ends[0], awaited, PAGE) == 4 && memcmp(awaited, "late", 4) == 0);
+}
