@@ -114,7 +114,8 @@ struct verdict budget_negotiate(struct budget *budget, struct ask ask)
     struct verdict verdict = decide(budget, own, ask.wanted, now);
     if (verdict.allowance > own.claim && (!ask.all_or_nothing || verdict.allowance >= ask.wanted)) {
         /* Of two that go for the same free memory, at least one sees the other's claim on a second look. */
-        size_t first = row->claim = verdict.allowance;
+        size_t first = verdict.allowance;
+        row->claim = first;
         verdict = decide(budget, own, ask.wanted, now);
         verdict.allowance = size_min(verdict.allowance, first);
         row->claim = size_max(verdict.allowance, own.claim);

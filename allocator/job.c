@@ -101,7 +101,9 @@ struct member *job_add_row(struct membership *membership, int pid, enum member_s
 uint64_t job_name_row(struct member *row, int pid)
 {
     row->joined_at = os_nanoseconds(CLOCK_BOOTTIME);
-    return row->token = (row->token & ~(uint64_t)UINT32_MAX) | (uint32_t)pid;
+    uint64_t token = (row->token & ~(uint64_t)UINT32_MAX) | (uint32_t)pid;
+    row->token = token;
+    return token;
 }
 
 void job_join(struct membership *membership, size_t row_hint)

@@ -58,8 +58,10 @@ def qemu_command(work: Path, shares: Sequence[Path], cgroup_version: int, cores:
     return command
 
 
-def run(command: Sequence[str], *, cgroup_version: int = 2, cores: int = 2, seconds: int = 0) -> int:
-    """Returns the command's status. Its output goes to ours, a line at a time. `seconds` is a limit, or 0."""
+def run(command: Sequence[str], *, cgroup_version: int = 2, cores: int = 2, seconds: int = 0,
+        hidden: tuple[bytes, ...] = ()) -> int:
+    """Returns the command's status. Its output goes to ours, a line at a time, less the lines that contain one of
+    `hidden`. `seconds` is a limit, or 0."""
     guest_kernel.fetch()
     shares = [Path(name) for name in SYSTEM if Path(name).is_dir() and not Path(name).is_symlink()] + [ROOT]
     with tempfile.TemporaryDirectory(prefix="memstretch-guest-", dir="/var/tmp") as name:
@@ -73,8 +75,9 @@ def run(command: Sequence[str], *, cgroup_version: int = 2, cores: int = 2, seco
         qemu = ["timeout", "--foreground", str(seconds), *qemu_command(work, shares, cgroup_version, cores)]
         with subprocess.Popen(qemu, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE) as machine:
             for line in machine.stdout or ():
-                sys.stdout.buffer.write(line)
-                sys.stdout.buffer.flush()
+                if not any(text in line for text in hidden):
+                    sys.stdout.buffer.write(line)
+                    sys.stdout.buffer.flush()
         if machine.returncode:
             raise BenchError(f"the guest was stopped after {seconds} s" if machine.returncode == TIMED_OUT else
                              f"QEMU ended with status {machine.returncode}")

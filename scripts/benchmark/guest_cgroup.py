@@ -41,7 +41,7 @@ class Cgroup:
     def __init__(self, limit: int | None = None) -> None:
         self.user = ordinary_user()
         self.v1 = V1.exists()
-        self.path = (V1 if self.v1 else V1.parent) / f"job{next(SERIAL_NUMBERS)}"
+        self.path = (V1 if self.v1 else V1.parent) / f"job{os.getpid()}-{next(SERIAL_NUMBERS)}"
         self.leaf = self.path / "step"
         self.leaf.mkdir(parents=True)
         if not self.v1:

@@ -1,5 +1,6 @@
 """Runs tests and benchmarks on Debian's kernel in QEMU, emulated and with no network."""
 import argparse
+import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -12,28 +13,32 @@ CASES = str(ROOT / "tests/guest/cases.py")
 # These only tell a hung guest from a slow one.
 SHORT_SECONDS = 1800
 FULL_SECONDS = 4 * 3600
+# What Criterion says of the tests and suites that a filter leaves out.
+FILTERED_OUT = (b": Test is disabled", b"] Running ")
 
 
 def test(options: argparse.Namespace) -> int:
     arguments = ["full" if options.full else "short", options.filter]
-    # Outside the guest it writes the inputs, and names the versions of cgroups that its cases need.
-    versions = subprocess.run([PYTHON, CASES, "prepare", *arguments], stdout=subprocess.PIPE, text=True).stdout.split()
-    if not versions:
+    # Outside the guest it writes the inputs, and names the settings of its cases. Each gets a guest.
+    settings = subprocess.run([PYTHON, CASES, "prepare", *arguments], stdout=subprocess.PIPE, text=True).stdout.split()
+    if not settings:
         raise BenchError(f"no case could be prepared for '{options.filter}'")
 
-    def boot(version: str) -> int:
-        return guest.run([PYTHON, CASES, "run", *arguments], cgroup_version=int(version),
+    def boot(setting: str) -> int:
+        name, version = setting.split(":")
+        return guest.run([PYTHON, CASES, "run", *arguments, name], cgroup_version=int(version),
                          cores=2 if options.full else 1, seconds=FULL_SECONDS if options.full else SHORT_SECONDS)
 
     # The short set spends two cores on two guests, for speed; the full set on one, so that processes truly race.
     guest_kernel.fetch()
     with ThreadPoolExecutor(1 if options.full else 2) as pool:
-        return max(pool.map(boot, versions))
+        return max(pool.map(boot, settings))
 
 
 def programs(options: argparse.Namespace) -> int:
     return guest.run(guest.as_user(["env", *(["MEMSTRETCH__TEST_LONG=1"] if options.long else []),
-                                    str(BUILD / "tests/program_tests"), "--verbose", "--filter", options.filter]))
+                                    str(BUILD / "tests/program_tests"), "--verbose", "--filter", options.filter]),
+                     hidden=FILTERED_OUT)
 
 
 def bench(options: argparse.Namespace) -> int:
@@ -84,6 +89,7 @@ def parse_arguments() -> argparse.Namespace:
 
 def main() -> int:
     options = parse_arguments()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the guest's disks are removed
     try:
         if options.action in (test, programs):
             run_script("install-packages", "test")

@@ -1,8 +1,8 @@
 """The cgroup tests. In each, the kernel kills a plain run; under memstretch with no settings it finishes, with the
 right output and no kill. scripts/guest calls this twice:
 
-    cases.py prepare short|full PATTERN    on the host: writes the inputs, and prints the cgroup versions needed
-    cases.py run short|full PATTERN        in the guest
+    cases.py prepare short|full PATTERN        on the host: writes the inputs, and prints each SETTING:CGROUP_VERSION
+    cases.py run short|full PATTERN SETTING    in a guest with that version
 """
 import dataclasses
 import fnmatch
@@ -24,7 +24,8 @@ HANG_SECONDS = 1500
 
 # The cgroup version of each setting, and what its commands run under.
 SETTINGS = {"v2": (2, ""), "docker": (2, LIKE_DOCKER), "v1": (1, "")}
-SHORT = ("v2/python", "v2/process", "docker/random", "v1/build", "v1/tmpfs")
+# Python takes as long as the other three together. An emulated build takes minutes.
+SHORT = ("v2/python", "docker/random", "v1/process", "v1/tmpfs")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -76,7 +77,8 @@ def limited(workload, limit, prefix):
     return guest_cgroup.run(workload.program, cgroup, prefix, timeout=HANG_SECONDS), cgroup.oom_kills
 
 
-def check(workload, wrapper):
+def check(workload, version, wrapper):
+    require(guest_cgroup.V1.exists() == (version == 1), f"the guest has not mounted cgroup v{version}")
     require(len(Path("/proc/swaps").read_text().splitlines()) == 1, "the guest has kernel swap")
     output, peak = unlimited(workload)
     limit = workload.limit or peak // 2
@@ -91,26 +93,24 @@ def check(workload, wrapper):
     require(managed.status == 0, f"{sizes}: {managed.describe()}")
     require(managed.output == output, f"{sizes}: the output differs")
     # It may say that the job thrashes.
-    return " / ".join([sizes, *managed.errors.splitlines()[:2]])
+    return " / ".join([f"{sizes}, {managed.seconds:.0f} s managed", *managed.errors.splitlines()[:2]])
 
 
 def main():
-    action, size, pattern = sys.argv[1:]
+    action, size, pattern, *chosen = sys.argv[1:]
     table = workloads(size == "full")
-    cases = [(setting, name) for setting in SETTINGS for name in table
+    cases = [(setting, name) for setting in chosen or SETTINGS for name in table
              if (size == "full" or pattern != "*" or f"{setting}/{name}" in SHORT)
              and fnmatch.fnmatch(f"{setting}/{name}", pattern)]
     if action == "prepare":
-        print(*dict.fromkeys(SETTINGS[setting][0] for setting, _ in cases))
+        print(*dict.fromkeys(f"{setting}:{SETTINGS[setting][0]}" for setting, _ in cases))
         return 0
     failed = False
     for setting, name in cases:
         version, wrapper = SETTINGS[setting]
-        if version != (1 if guest_cgroup.V1.exists() else 2):
-            continue
         started = time.monotonic()
         try:
-            verdict, text = "ok", check(table[name], wrapper)
+            verdict, text = "ok", check(table[name], version, wrapper)
         except Failure as failure:
             verdict, text, failed = "FAIL", failure, True
         print(f"{verdict:4} guest {setting}/{name} ({time.monotonic() - started:.0f} s): {text}")
