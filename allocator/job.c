@@ -50,8 +50,8 @@ int job_create(struct membership *membership, size_t limit, const struct os_cgro
 
 int job_attach(struct membership *membership, int descriptor, uint64_t id)
 {
-    struct stat status;
-    uint64_t head[2];
+    struct stat status = {0};
+    uint64_t head[2] = {0};
     if (os_syscall(SYS_fstat, descriptor, &status) < 0 || status.st_size != sizeof(struct job) ||
         os_syscall(SYS_pread64, descriptor, head, sizeof head, 0) != sizeof head || head[0] != JOB_MAGIC ||
         head[1] != id)
@@ -63,7 +63,7 @@ int job_attach(struct membership *membership, int descriptor, uint64_t id)
 
 uint64_t job_pid_space(void)
 {
-    struct stat status;
+    struct stat status = {0};
     return os_syscall(SYS_stat, "/proc/self/ns/pid", &status) < 0 ? 0 : status.st_ino;
 }
 
