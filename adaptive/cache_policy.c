@@ -5,6 +5,13 @@
 /* In a small room that quarter would not hold a few eviction runs and fault-around windows. */
 #define PROGRAM_LEAST_BYTES ((size_t)1 << 20)
 
+/* auto goes further when it sees that the program does not miss the room. */
+#define AUTO_PROGRAM_SHARE_DIVISOR 12
+/* What shrinking will cost shows only later, so it takes this much more evidence than growing, and near faults that
+ * take this share of the time. */
+#define SHRINK_EVIDENCE 3
+#define NOTABLE_SHARE 0.02
+
 /* The consecutive expense hits at which growth is locked, and at which the cache shrinks. 0 is never. The paper gives
  * no numbers for sluggish, only that it waits for stronger evidence: here, twice as much. */
 static const struct {
@@ -15,6 +22,24 @@ static const struct {
     [POLICY_SLUGGISH] = {4, 6},
     [POLICY_AGGRESSIVE] = {1, 1},
 };
+
+static size_t larger(size_t a, size_t b)
+{
+    return a > b ? a : b;
+}
+
+void cache_policy_review(struct cache_policy *policy, struct cache_costs costs, size_t room_bytes)
+{
+    if (policy->kind != POLICY_AUTO)
+        return;
+    size_t margin = room_bytes / CACHE_MARGIN_DIVISOR, ceiling = cache_policy_ceiling(policy, room_bytes);
+    /* The pages that a larger cache would have kept are among the likelier to be read back. */
+    double spared = costs.swap_reads * (double)(2 * margin) / (double)larger(costs.swapped_bytes, 2 * margin + 1);
+    if (costs.near_faults > SHRINK_EVIDENCE * spared && costs.near_faults > NOTABLE_SHARE * costs.elapsed)
+        policy->chosen_bytes = larger(costs.cache_bytes < ceiling ? costs.cache_bytes : ceiling, margin) - margin / 4;
+    else if (spared >= costs.near_faults || costs.near_faults < NOTABLE_SHARE / 2 * costs.elapsed)
+        policy->chosen_bytes = ceiling + margin;
+}
 
 static void restart_analysis(struct cache_policy *policy)
 {
@@ -47,6 +72,13 @@ bool cache_policy_may_grow(const struct cache_policy *policy, size_t cache_bytes
     return !locked && cache_bytes < cache_policy_ceiling(policy, room_bytes);
 }
 
+/* Two large fragments leave a cell no room for a third, so they save nothing unless small ones fill the gaps. */
+bool cache_policy_admits(size_t packed_bytes, size_t page_bytes, size_t cached_pages, size_t cache_bytes)
+{
+    bool saves_well = 3 * cache_bytes < 2 * cached_pages * page_bytes;
+    return 3 * packed_bytes <= 2 * page_bytes || (saves_well && 8 * packed_bytes <= 7 * page_bytes);
+}
+
 size_t cache_policy_ceiling(const struct cache_policy *policy, size_t room_bytes)
 {
     size_t program_bytes = room_bytes / PROGRAM_SHARE_DIVISOR;
@@ -55,6 +87,10 @@ size_t cache_policy_ceiling(const struct cache_policy *policy, size_t room_bytes
     if (policy->kind == POLICY_OFF || room_bytes <= program_bytes)
         return 0;
     size_t most = room_bytes - program_bytes;
+    if (policy->chosen_bytes) {
+        most = room_bytes - larger(room_bytes / AUTO_PROGRAM_SHARE_DIVISOR, PROGRAM_LEAST_BYTES);
+        return policy->chosen_bytes < most ? policy->chosen_bytes : most;
+    }
     return policy->kind == POLICY_STATIC && policy->static_bytes < most ? policy->static_bytes : most;
 }
 

@@ -1,8 +1,10 @@
 /* Carries out the cache policy's decisions on the store. */
 #include "allocator/space_internal.h"
 
-/* Compressed pages above this size would waste the rest of their cell, and gain little. */
-#define WORTH_CACHING (PAGE_BYTES * 7 / 8)
+/* Part of a fault that its handler cannot time. */
+#define TRAP_CYCLES 6000
+/* Fewer evictions say too little. */
+#define LEAST_INTERVAL_PAGES 512
 
 static int release_oldest(struct space *space)
 {
@@ -24,7 +26,8 @@ int cache_put(struct space *space, struct page *page, struct packed_page packed,
     bool clean = how == KEEP_CLEAN;
     const struct store_stats *stats = store_stats(space->store);
     unsigned flags = clean && !page->key ? STORE_DISPOSABLE : 0;
-    bool caches = space->config.policy != POLICY_OFF && packed.size <= WORTH_CACHING && how != KEEP_SHARED;
+    bool caches = space->config.policy != POLICY_OFF && how != KEEP_SHARED &&
+                  cache_policy_admits(packed.size, PAGE_BYTES, stats->cached_pages, stats->cache_bytes);
     while (caches) {
         bool grows = cache_policy_may_grow(&space->cache_policy, stats->cache_bytes, space->room.shared_bytes);
         /* An empty cache gets no hit that could unlock it. */
@@ -51,8 +54,9 @@ bool cache_give_back(struct space *space)
     return true;
 }
 
-void cache_note_hit(struct space *space, enum store_place place)
+void cache_note_hit(struct space *space, enum store_place place, uint32_t distance)
 {
+    space->interval.near_faults += distance < space->room.shared_bytes / PAGE_BYTES / CACHE_MARGIN_DIVISOR;
     if (place == PLACE_PROFIT) {
         space->counters.profit_hits++;
         cache_policy_profit_hit(&space->cache_policy);
@@ -63,4 +67,33 @@ void cache_note_hit(struct space *space, enum store_place place)
     } else if (place == PLACE_SWAP) {
         space->counters.swap_hits++;
     }
+}
+
+int cache_get(struct space *space, const struct page *page, struct packed_page *packed, void *bytes)
+{
+    if (store_locate(space->store, page->key) != PLACE_SWAP)
+        return store_get(space->store, page->key, packed, bytes);
+    uint64_t start = os_cycles();
+    int result = store_get(space->store, page->key, packed, bytes);
+    space->interval.swap_cycles += os_cycles() - start;
+    return result;
+}
+
+void cache_review(struct space *space)
+{
+    const struct cache_interval *interval = &space->interval;
+    size_t room = space->room.shared_bytes;
+    if (space->evictions - interval->evictions_then <
+        size_max(room / PAGE_BYTES / CACHE_MARGIN_DIVISOR, LEAST_INTERVAL_PAGES))
+        return;
+    uint64_t now = os_cycles(), faults = size_less(space->counters.faults, interval->faults_then);
+    uint64_t serving = size_less(space->room.fault_cycles, interval->fault_cycles_then + interval->swap_cycles);
+    /* The average includes faults that bring in whole windows, as a near one seldom does. */
+    uint64_t each = TRAP_CYCLES + size_min(serving / (faults + 1), 4 * (size_t)TRAP_CYCLES);
+    const struct store_stats *stats = store_stats(space->store);
+    struct cache_costs costs = {(double)(now - interval->started), (double)(interval->near_faults * each),
+                                (double)interval->swap_cycles, stats->cache_bytes, stats->swapped_bytes};
+    cache_policy_review(&space->cache_policy, costs, room);
+    space->interval =
+        (struct cache_interval){now, space->room.fault_cycles, space->counters.faults, space->evictions, 0, 0};
 }

@@ -93,7 +93,7 @@ static void note_sources(struct space *space, const struct run_load *run)
         space->history.pages_at[bucket]++;
         space->history.faults_at[bucket] += demanded;
         if (demanded)
-            cache_note_hit(space, place);
+            cache_note_hit(space, place, space->evictions - page->stamp);
         if (demanded && space->on_fault)
             space->on_fault(run->span.start + i * PAGE_BYTES);
     }
@@ -106,7 +106,7 @@ static bool fetch(struct space *space, struct workspace *workspace, const struct
     uint32_t offset = 0;
     for (size_t i = 0; i < run->count; i++) {
         struct parcel *parcel = &workspace->parcels[i];
-        int result = store_get(space->store, run->pages[i]->key, &parcel->packed, workspace->packed_bytes + offset);
+        int result = cache_get(space, run->pages[i], &parcel->packed, workspace->packed_bytes + offset);
         if (result == -ENODATA && run->source == SOURCE_OVERLAY)
             return false;
         if (result == -EBADMSG)

@@ -213,6 +213,7 @@ void room_make(struct space *space, struct workspace *workspace, size_t admitted
     if (samples) {
         space->room.admitted_pages = 0;
         usage_sample(space);
+        cache_review(space);
     }
     if (samples || usage_bytes(space) > space->room.renewal_bytes)
         renew_claim(space, 0, true);

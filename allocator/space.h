@@ -63,6 +63,13 @@ struct room {
     bool has_forked;  /* or was forked */
 };
 
+/* What cache.c has seen since its last review. */
+struct cache_interval {
+    uint64_t started, fault_cycles_then, faults_then;
+    uint32_t evictions_then;
+    uint64_t near_faults, swap_cycles;
+};
+
 /* See ahead.c. */
 struct ahead {
     atomic_uint bell;
@@ -106,6 +113,7 @@ struct space {
     uint32_t tickets, evictions;
 
     struct cache_policy cache_policy;
+    struct cache_interval interval;
     struct clean_policy clean_policy;
     struct coldness coldness;
     struct fault_around fault_around;

@@ -73,7 +73,11 @@ enum keeping {
     KEEP_SHARED, /* its frame stays with another process, so caching it would only add to the job */
 };
 int cache_put(struct space *space, struct page *page, struct packed_page packed, const void *bytes, enum keeping how);
-void cache_note_hit(struct space *space, enum store_place place);
+/* For a page that faulted, `distance` evictions after its own. */
+void cache_note_hit(struct space *space, enum store_place place, uint32_t distance);
+int cache_get(struct space *space, const struct page *page, struct packed_page *packed, void *bytes);
+/* Lets the policy reconsider, if enough has happened. */
+void cache_review(struct space *space);
 /* Returns one cell, or more, to the system. */
 bool cache_give_back(struct space *space);
 

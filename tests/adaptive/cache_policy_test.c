@@ -79,3 +79,31 @@ Test(cache_policy, the_program_keeps_a_share_of_any_room)
     cr_assert_not(cache_policy_may_grow(&policy, 75 * MIB, ROOM));
     cr_assert_eq(cache_policy_reserved(&policy, ROOM), 0);
 }
+
+Test(cache_policy, a_page_that_hardly_shrinks_is_cached_only_among_small_ones)
+{
+    cr_expect(cache_policy_admits(2700, 4096, 0, 0));
+    cr_expect(cache_policy_admits(3400, 4096, 1000, (size_t)1000 * 1500));
+    cr_expect_not(cache_policy_admits(3400, 4096, 1000, (size_t)1000 * 4096));
+    cr_expect_not(cache_policy_admits(4000, 4096, 1000, (size_t)1000 * 1500));
+}
+
+/* Returns the ceiling after many intervals that cost the same. */
+static size_t settle_auto(double near_faults, double swap_reads, size_t room)
+{
+    struct cache_policy policy = {.kind = POLICY_AUTO};
+    for (int i = 0; i < 100; i++) {
+        struct cache_costs costs = {1, near_faults, swap_reads, cache_policy_ceiling(&policy, room), room / 8};
+        cache_policy_review(&policy, costs, room);
+        cr_assert_not(cache_policy_expense_hit(&policy));
+    }
+    return cache_policy_ceiling(&policy, room);
+}
+
+Test(cache_policy, auto_gives_the_room_to_whichever_side_costs_more)
+{
+    size_t room = (size_t)256 << 20;
+    cr_expect_lt(settle_auto(0.3, 0.01, room), room / 8);
+    cr_expect_gt(settle_auto(0.05, 0.3, room), room * 7 / 8);
+    cr_expect_lt(settle_auto(0, 0, room), room, "the program keeps some");
+}
