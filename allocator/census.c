@@ -63,17 +63,19 @@ static enum fate fate_of(int pid, uint64_t joined_at)
 struct usage {
     size_t resident;
     size_t charged; /* to the cgroup, with no file behind it */
+    size_t of_files;
     size_t overlap, shared;
 };
 
 static void add_status(int pid, struct usage *usage)
 {
     char path[64];
-    struct os_field fields[] = {{"VmRSS", 0}, {"RssAnon", 0}, {"RssShmem", 0}};
+    struct os_field fields[] = {{"VmRSS", 0}, {"RssAnon", 0}, {"RssShmem", 0}, {"RssFile", 0}};
     os_format(path, sizeof path, "/proc/%d/status", pid);
     os_read_fields(path, fields, COUNT_OF(fields));
     usage->resident += fields[0].value;
     usage->charged += fields[1].value + fields[2].value;
+    usage->of_files += fields[3].value;
 }
 
 /* Only a tight member notices when a page that it shares since a fork is copied, so only it gets credit for those. */
@@ -99,6 +101,7 @@ static void add_proportions(int pid, bool tight, struct usage *usage)
     size_t uncredited = tight ? 0 : size_less(fields[ANONYMOUS].value, fields[PSS_ANONYMOUS].value);
     usage->resident += fields[RSS].value;
     usage->charged += size_less(fields[PSS].value, fields[PSS_FILE].value);
+    usage->of_files += fields[PSS_FILE].value;
     usage->overlap += size_less(fields[RSS].value, fields[PSS].value + uncredited);
     usage->shared += fields[SHARED_CLEAN].value + fields[SHARED_DIRTY].value;
 }
@@ -154,14 +157,21 @@ static struct usage measure(const struct job *job, struct member *row, int pid, 
     return usage;
 }
 
-static void follow_cgroup(struct job *job, size_t own_bytes)
+static void follow_cgroup(struct job *job, size_t own_bytes, size_t own_file_bytes)
 {
-    uint64_t used;
+    struct os_cgroup_usage used;
     if (!job->cgroup_share || os_cgroup_read_usage(&job->cgroup, &used) < 0)
         return;
-    size_t pages = size_less(job->cgroup.limit_bytes, os_cgroup_margin(&job->cgroup) + size_less(used, own_bytes));
+    size_t pages =
+        size_less(job->cgroup.limit_bytes, os_cgroup_margin(&job->cgroup) + size_less(used.held_bytes, own_bytes));
     pages = pages / PAGE_BYTES * job->cgroup_share / JOB_WHOLE_SHARE;
-    job->limit = size_min(size_max(pages * PAGE_BYTES, LEAST_LIMIT), job->nominal_limit);
+    /* Code is charged to the cgroup that read it first, which for a shared image is often another. Counting it against
+     * a small cgroup could leave a compiler half the memory that it may use. */
+    size_t charged_elsewhere = size_less(own_file_bytes, used.mapped_bytes);
+    job->limit = size_min(size_max(pages * PAGE_BYTES, LEAST_LIMIT), job->nominal_limit) +
+                 (job->cgroup_share == JOB_WHOLE_SHARE ? charged_elsewhere : 0);
+    if (job->limit > job->highest_limit)
+        job->highest_limit = atomic_load(&job->limit);
 }
 
 void census_sweep(struct job *job, uint64_t pid_space)
@@ -186,7 +196,7 @@ static bool proc_is_ours(void)
 
 void census_take(struct job *job, uint64_t pid_space)
 {
-    size_t spent = job->spent, members = 0, overlap = 0, charged = 0;
+    size_t spent = job->spent, members = 0, overlap = 0, charged = 0, of_files = 0;
     bool readable = proc_is_ours();
     census_sweep(job, pid_space);
     for (struct member *row = job->members; row < job->members + job->rows; row++) {
@@ -208,10 +218,11 @@ void census_take(struct job *job, uint64_t pid_space)
             struct usage usage = measure(job, row, member_pid(token), members > 1);
             overlap += usage.overlap;
             charged += usage.charged;
+            of_files += usage.of_files;
         } else if (token) {
             charged += row->figures.resident_bytes;
         }
     }
     job->overlap = spent + overlap;
-    follow_cgroup(job, charged);
+    follow_cgroup(job, charged, of_files);
 }

@@ -41,6 +41,15 @@ static bool faults_around(const struct space *space, uintptr_t address)
     return true;
 }
 
+static struct fault_window widen(struct space *space, uintptr_t page, struct fault_window window)
+{
+    unsigned siblings = 0;
+    for (uintptr_t i = 0, other = page - page % FAULT_BLOCK_PAGES; i < FAULT_BLOCK_PAGES; i++, other++)
+        siblings += (other < window.first || other >= window.end) &&
+                    page_table_state(&space->table, other << PAGE_BITS) == PAGE_EVICTED;
+    return fault_around_widen(&space->fault_around, page, window, siblings);
+}
+
 static struct span window_for(struct space *space, const struct region *region, struct demand *demand)
 {
     struct span span = span_of_pages(demand->page, 1);
@@ -48,6 +57,8 @@ static struct span window_for(struct space *space, const struct region *region, 
         bool fresh = page_table_state(&space->table, demand->page) == PAGE_UNTOUCHED;
         struct fault_window window =
             fault_around_next(&space->fault_around, demand->page >> PAGE_BITS, space->batch_pages, fresh);
+        if (!fresh && window.end - window.first < FAULT_BLOCK_PAGES)
+            window = widen(space, demand->page >> PAGE_BITS, window);
         span = (struct span){window.first << PAGE_BITS, window.end << PAGE_BITS};
     }
     /* A neighbour that is not written must stay its file's. */

@@ -110,9 +110,9 @@ void job_join(struct membership *membership, size_t row_hint)
 {
     struct job *job = membership->job;
     int pid = (int)os_syscall(SYS_getpid);
-    struct member *row = row_hint < JOB_MOST_MEMBERS ? &job->members[row_hint] : NULL;
+    struct member *row = &job->members[row_hint % JOB_MOST_MEMBERS];
     membership->row = NULL;
-    if (row && member_pid(row->token) == pid) {
+    if (row_hint < JOB_MOST_MEMBERS && member_pid(row->token) == pid) {
         job->spent += row->shared;
         fill_row(membership, row, MEMBER_ROOMY, 0);
     } else {

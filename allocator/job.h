@@ -54,7 +54,7 @@ struct job {
     int first_pid;
     size_t nominal_limit;
     uint64_t cgroup_share; /* in millionths; 0 if the limit does not follow the cgroup */
-    atomic_size_t limit;
+    atomic_size_t limit, highest_limit;
 
     /* Claims count shared pages once for each sharer. The credit for that is `overlap` less `spent`; both only grow. */
     atomic_size_t overlap, spent;

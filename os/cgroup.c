@@ -165,14 +165,19 @@ uint64_t os_cgroup_margin(const struct os_cgroup *cgroup)
     return cgroup->limit_bytes / 16 + 4 * MIB;
 }
 
-int os_cgroup_read_usage(const struct os_cgroup *cgroup, uint64_t *bytes)
+int os_cgroup_read_usage(const struct os_cgroup *cgroup, struct os_cgroup_usage *usage)
 {
     enum {
-        UNWRITTEN = 2 /* the first two fields */
+        DIRTY,
+        WRITEBACK,
+        MAPPED,
+        SHARED /* the rest are held too */
     };
-    struct os_field first[] = {{"total_dirty", 0}, {"total_writeback", 0}, {"total_rss", 0}, {"total_shmem", 0}};
-    struct os_field second[] = {{"file_dirty", 0}, {"file_writeback", 0}, {"anon", 0}, {"shmem", 0},
-                                {"pagetables", 0}, {"kernel_stack", 0},   {"sock", 0}, {"slab_unreclaimable", 0}};
+    struct os_field first[] = {
+        {"total_dirty", 0}, {"total_writeback", 0}, {"total_mapped_file", 0}, {"total_shmem", 0}, {"total_rss", 0}};
+    struct os_field second[] = {{"file_dirty", 0},   {"file_writeback", 0}, {"file_mapped", 0},
+                                {"shmem", 0},        {"anon", 0},           {"pagetables", 0},
+                                {"kernel_stack", 0}, {"sock", 0},           {"slab_unreclaimable", 0}};
     struct os_field *fields = cgroup->version == 1 ? first : second;
     size_t count = cgroup->version == 1 ? COUNT_OF(first) : COUNT_OF(second);
     char path[PATH_MAX + FILE_NAME_BYTES];
@@ -186,9 +191,10 @@ int os_cgroup_read_usage(const struct os_cgroup *cgroup, uint64_t *bytes)
     os_format(path, sizeof path, "%s/memory.kmem.usage_in_bytes", cgroup->directory);
     if (cgroup->version == 1)
         os_read_number(path, &kernel);
-    *bytes = size_min(fields[0].value + fields[1].value, cgroup->limit_bytes / 16) +
-             size_min(kernel, cgroup->limit_bytes / 16);
-    for (size_t i = UNWRITTEN; i < count; i++)
-        *bytes += fields[i].value;
+    usage->held_bytes = size_min(fields[DIRTY].value + fields[WRITEBACK].value, cgroup->limit_bytes / 16) +
+                        size_min(kernel, cgroup->limit_bytes / 16);
+    for (size_t i = SHARED; i < count; i++)
+        usage->held_bytes += fields[i].value;
+    usage->mapped_bytes = fields[MAPPED].value;
     return 0;
 }

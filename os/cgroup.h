@@ -18,5 +18,9 @@ int os_cgroup_find(const char *root, struct os_cgroup *cgroup);
 
 /* The part of the limit to leave unused: for what grows between two looks, and the page cache that running needs. */
 uint64_t os_cgroup_margin(const struct os_cgroup *cgroup);
-/* What the cgroup is charged for now and the kernel could not take back at once, with no swap. */
-int os_cgroup_read_usage(const struct os_cgroup *cgroup, uint64_t *bytes);
+struct os_cgroup_usage {
+    uint64_t held_bytes;   /* which the kernel could not take back at once, with no swap */
+    uint64_t mapped_bytes; /* of its page cache */
+};
+
+int os_cgroup_read_usage(const struct os_cgroup *cgroup, struct os_cgroup_usage *usage);

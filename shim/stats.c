@@ -68,7 +68,9 @@ static void describe(struct json *json, const struct space *space)
         .pid = process.pid,
         .command = command,
         .engine = space->engine ? space->engine->name : "mprotect",
-        .limit_bytes = space->config.limit_bytes,
+        .limit_bytes = space->budget.membership.group
+                           ? space->config.limit_bytes
+                           : size_max(space->config.limit_bytes, space->budget.membership.job->highest_limit),
         .peak_bytes = peak_bytes(),
         .elapsed_nanoseconds = os_nanoseconds(CLOCK_MONOTONIC) - space->history.started,
         .cpu_nanoseconds = os_nanoseconds(CLOCK_PROCESS_CPUTIME_ID),

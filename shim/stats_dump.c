@@ -17,7 +17,7 @@ static void add_figures(struct figures *sum, const struct figures *more)
 struct job_totals stats_job_totals(const struct job *job)
 {
     struct job_totals totals = {.processes = job->departed_count,
-                                .limit_bytes = job->limit,
+                                .limit_bytes = size_max(job->limit, job->highest_limit),
                                 .peak_bytes = job->peak_bytes,
                                 .needed_peak_bytes = size_max(job->peak_needed_bytes, job->peak_bytes)};
     add_figures(&totals.sum, &job->departed);
