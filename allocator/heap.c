@@ -2,10 +2,10 @@
 
 #include "allocator/heap_exact.h"
 #include "allocator/jemalloc.h"
+#include "allocator/libc_bounds.h"
 #include "os/message.h"
 
 #include <dlfcn.h>
-#include <gnu/libc-version.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
@@ -224,10 +224,7 @@ static bool choose_heap(const struct space *managed)
     /* Where addresses are scarce, freed ones go back to the kernel, as glibc's do. */
     if (is_limited(RLIMIT_AS) || is_limited(RLIMIT_DATA))
         jemalloc_malloc_conf = "muzzy_decay_ms:0,dirty_decay_ms:0,retain:false";
-    Dl_info provider, libc;
-    void *next_malloc = dlsym(RTLD_NEXT, "malloc");
-    if (!dladdr(next_malloc, &provider) || !dladdr(gnu_get_libc_version(), &libc) ||
-        provider.dli_fbase == libc.dli_fbase) {
+    if (libc_holds(dlsym(RTLD_NEXT, "malloc"))) {
         space = managed;
         return true;
     }

@@ -29,5 +29,5 @@ target_compile_options(memstretch PRIVATE -fno-stack-protector -fcf-protection=n
 set_source_files_properties(allocator/heap.c PROPERTIES COMPILE_OPTIONS -O2)
 target_link_options(memstretch PRIVATE -static-libgcc -Wl,-z,now,-z,initfirst,-z,nodelete,-z,defs,--gc-sections
                     -Wl,--version-script=${PROJECT_SOURCE_DIR}/shim/exports.map)
-target_link_libraries(memstretch PRIVATE ${private_jemalloc} ${codec_archives} m)
+target_link_libraries(memstretch PRIVATE ${private_jemalloc} ${codec_archives})
 install(TARGETS memstretch LIBRARY DESTINATION lib)

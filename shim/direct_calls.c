@@ -3,12 +3,11 @@
  * make calls of its own, so our signal entry cancels a direct call that has not begun. */
 #include "shim/direct_calls.h"
 
+#include "allocator/libc_bounds.h"
 #include "shim/main_stack.h"
 #include "shim/process.h"
 
 #include <dlfcn.h>
-#include <gnu/libc-version.h>
-#include <link.h>
 #include <poll.h>
 #include <pthread.h>
 #include <sys/epoll.h>
@@ -87,26 +86,12 @@ static long try_direct(long number, const long arguments[6], int descriptor, str
 #undef DIRECT
 // NOLINTEND(bugprone-macro-parentheses, readability-inconsistent-declaration-parameter-name)
 
-/* Whether the function is in the object that holds libc's version string. */
-static int check_provider(struct dl_phdr_info *object, size_t size, void *function)
-{
-    (void)size;
-    bool has_function = false, is_libc = false;
-    for (const ElfW(Phdr) *segment = object->dlpi_phdr; segment < object->dlpi_phdr + object->dlpi_phnum; segment++) {
-        uintptr_t start = object->dlpi_addr + segment->p_vaddr;
-        struct span loaded = {start, segment->p_type == PT_LOAD ? start + segment->p_memsz : start};
-        has_function |= span_holds(loaded, (uintptr_t)function);
-        is_libc |= span_holds(loaded, (uintptr_t)gnu_get_libc_version());
-    }
-    return has_function && is_libc;
-}
-
 void direct_calls_start(bool guarded)
 {
     /* Another library that wraps one of these must not be passed over. */
 #define DIRECT(result, name, ...)          \
     next_##name = dlsym(RTLD_NEXT, #name); \
-    guarded = guarded && dl_iterate_phdr(check_provider, next_##name);
+    guarded = guarded && libc_holds(next_##name);
 #include "shim/direct_calls.def"
 #undef DIRECT
     process.direct_calls_allowed = guarded;

@@ -1,11 +1,10 @@
 /* The library's own memory and string functions. A program or a sanitizer may replace libc's with ones that take locks,
  * touch evicted pages or make trapped calls, none of which may happen in our handlers. These definitions stay local to
  * the library and bind all of it, codecs included. The four that need speed go on to libc's own where they can. */
+#include "allocator/libc_bounds.h"
 #include "os/message.h"
 
 #include <dlfcn.h>
-#include <gnu/lib-names.h>
-#include <link.h>
 #include <stdint.h>
 #include <string.h>
 
@@ -60,35 +59,17 @@ static void *(*move)(void *, const void *, size_t) = plain_move;
 static void *(*set)(void *, int, size_t) = plain_set;
 static int (*compare)(const void *, const void *, size_t) = plain_compare;
 
-struct code {
-    uintptr_t start, size;
-};
-
-static int find_libc_code(struct dl_phdr_info *object, size_t size, void *found)
-{
-    (void)size;
-    const char *slash = strrchr(object->dlpi_name, '/');
-    if (strcmp(slash ? slash + 1 : object->dlpi_name, LIBC_SO) != 0)
-        return 0;
-    for (const ElfW(Phdr) *segment = object->dlpi_phdr; segment < object->dlpi_phdr + object->dlpi_phnum; segment++)
-        if (segment->p_type == PT_LOAD && (segment->p_flags & PF_X))
-            *(struct code *)found = (struct code){object->dlpi_addr + segment->p_vaddr, segment->p_memsz};
-    return 1;
-}
-
-static void *if_in(struct code code, const char *name, void *otherwise)
+static void *if_libcs(const char *name, void *otherwise)
 {
     void *function = dlsym(RTLD_NEXT, name);
-    return (uintptr_t)function - code.start < code.size ? function : otherwise;
+    return libc_holds(function) ? function : otherwise;
 }
 
 __attribute__((constructor(101))) static void use_libc(void)
 {
-    struct code libc = {0};
-    dl_iterate_phdr(find_libc_code, &libc);
-    move = if_in(libc, "memmove", move);
-    set = if_in(libc, "memset", set);
-    compare = if_in(libc, "memcmp", compare);
+    move = if_libcs("memmove", move);
+    set = if_libcs("memset", set);
+    compare = if_libcs("memcmp", compare);
 }
 
 void *memcpy(void *restrict to, const void *restrict from, size_t size)
