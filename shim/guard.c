@@ -1,5 +1,6 @@
 #include "shim/guard.h"
 
+#include "shim/detours.h"
 #include "shim/footprint.h"
 #include "shim/main_stack.h"
 #include "shim/signals.h"
@@ -91,6 +92,9 @@ void guard_trap(struct task *task, const siginfo_t *info)
     main_stack_cover(task, context_stack_pointer(task->context));
     hide_our_descriptors(&call);
     call_handler *handler = (size_t)call.number < COUNT_OF(handlers) ? handlers[call.number] : NULL;
+    unsigned descriptors = footprint_descriptor_arguments(call.number);
+    if ((!handler || handler == call_transfer) && descriptors <= 1)
+        detours_note(task->context, call.number, descriptors);
     long result = handler ? handler(task, &call) : guard_pass(task, &call);
     pins_release(&task->visitor.pins);
     if (call.number == SYS_mmap || call.number == SYS_mremap || call.number == SYS_brk || call.number == SYS_mprotect)

@@ -2,6 +2,7 @@
 #include "shim/signals.h"
 
 #include "os/message.h"
+#include "shim/detours.h"
 #include "shim/guard.h"
 #include "shim/main_stack.h"
 #include "shim/stand_down.h"
@@ -131,6 +132,7 @@ void signals_resume(void *argument)
     signals->interrupted_wait = false;
     if (due_owned(task))
         signals->attention = 1;
+    detours_update();
     if (leaving)
         stand_down_follow(task);
     frame_resume(&signals->attention, task->context, signals_resume, task);
@@ -230,6 +232,7 @@ static void entry(int number, siginfo_t *info, struct context *context)
         return;
     }
     task->context = context;
+    detours_leave(context);
     if (task->direct_call == DIRECT_UNDISTURBED) {
         task->direct_call = DIRECT_DISTURBED;
         task->in_call = false;

@@ -40,6 +40,7 @@ SUITES = {
     "seven": Suite("Seven programs in half the memory", tuple(Case(name, time=2) for name in SEVEN), mean=1.5),
     "third": Suite("A third of the memory", (Case("python", 0.33, time=3), Case("sqlite", 0.33, time=3))),
     "random": Suite("Random access", tuple(Case(name, 0.75, time=8) for name in HARD)),
+    "map": Suite("A hash map over the whole heap", (Case("node-map", 0.75),)),
     "spare": Suite("Memory to spare", tuple(Case(name, limit=SPARE, time=1.06, peak=1.1) for name in (*THREE, "sort")),
                    mean=1.02),
     "redis": Suite("Redis with skewed keys, at 95% and 80% of the plain throughput",
@@ -60,7 +61,7 @@ CODECS = "codecs"
 
 GROUPS = {
     "core": ("half", "hard", "swap", "tenfold", CODECS),
-    "speed": ("seven", "third", "random", "spare", "redis", "threads", "large"),
+    "speed": ("seven", "third", "random", "map", "spare", "redis", "threads", "large"),
     "jobs": ("build", "family", "postgres", "starts"),
     "all": (*SUITES, CODECS),
 }

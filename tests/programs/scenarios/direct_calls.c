@@ -2,6 +2,7 @@
 #include "tests/programs/scenarios/cold.h"
 
 #include <sys/time.h>
+#include <sys/uio.h>
 
 #define ROUNDS 20000
 
@@ -57,4 +58,31 @@ SCENARIO(restarted_after_its_buffer_has_gone)
     CHECK(pipe(ends) == 0 && signal(SIGALRM, evict_the_buffer) != SIG_ERR);
     CHECK(setitimer(ITIMER_REAL, &(struct itimerval){.it_value = {0, 50000}}, NULL) == 0);
     CHECK(read(ends[0], awaited, PAGE) == 4 && memcmp(awaited, "late", 4) == 0);
+}
+
+static char *late_path;
+
+static void turn_tight(int number)
+{
+    (void)number;
+    press();
+    evict(late_path, PAGE);
+    evict(awaited, PAGE);
+    CHECK(write(ends[1], "late", 4) == 4);
+}
+
+/* These places in libc are patched to skip the trap, until memory gets short in the middle of one of them. */
+SCENARIO(detours_close_when_memory_gets_short)
+{
+    char *pages = map_pages(2 * PAGE);
+    late_path = memcpy(pages, "/", 2);
+    awaited = pages + PAGE;
+    struct iovec vector = {awaited, 4};
+    CHECK(pipe(ends) == 0 && signal(SIGALRM, turn_tight) != SIG_ERR);
+    for (int fd = 100; fd < 1000; fd++) {
+        CHECK(access(late_path, R_OK) == 0 && fchdir(fd) < 0 && errno == EBADF);
+        CHECK(write(ends[1], "soon", 4) == 4 && readv(ends[0], &vector, 1) == 4);
+    }
+    CHECK(setitimer(ITIMER_REAL, &(struct itimerval){.it_value = {0, 50000}}, NULL) == 0);
+    CHECK(readv(ends[0], &vector, 1) == 4 && memcmp(awaited, "late", 4) == 0 && access(late_path, R_OK) == 0);
 }
