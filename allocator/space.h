@@ -46,7 +46,8 @@ struct gate {
 /* What room.c knows of the process's memory. */
 struct room {
     struct os_fd statm, pagemap;
-    size_t unmanaged_bytes; /* resident and not ours to evict, as last sampled */
+    size_t unmanaged_bytes;  /* resident and not ours to evict, as last sampled */
+    size_t next_folio_bytes; /* by how much one touch of code could add to that */
     struct span stack;
     size_t stack_unseen_bytes; /* the part of the main stack that is not resident yet */
     unsigned samples;

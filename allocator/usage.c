@@ -13,6 +13,8 @@
 #define UNSEEN_DIVISOR 64
 #define LEAST_UNSEEN (768 * KIB)
 #define MOST_UNSEEN (32 * MIB)
+/* From Linux 6.18 one touch of a file may map a whole folio of the page cache. */
+#define LARGEST_FOLIO (2 * MIB)
 /* A job of several processes keeps headroom as a whole, so each needs less. */
 #define LEAST_UNSEEN_IN_COMPANY (192 * KIB)
 /* A roomy space counts all its code, and allows this for our own memory. */
@@ -35,7 +37,8 @@ static size_t overhead_bytes(const struct space *space)
 
 size_t usage_fixed_bytes(const struct space *space)
 {
-    size_t least = space->budget.has_company ? LEAST_UNSEEN_IN_COMPANY : LEAST_UNSEEN;
+    size_t least =
+        space->budget.has_company ? LEAST_UNSEEN_IN_COMPANY : size_max(LEAST_UNSEEN, space->room.next_folio_bytes);
     size_t unseen = size_min(size_max(space->budget.allowance / UNSEEN_DIVISOR, least), MOST_UNSEEN);
     /* A batch is in the cache before its frames are released. */
     size_t in_transit = space->workspaces * space->batch_pages * PAGE_BYTES;
@@ -165,10 +168,13 @@ static void sample(struct space *space, bool is_last)
     size_t known = settled + store_stats(space->store)->cache_bytes + overhead_bytes(space);
     if (space->room.samples++ % SAMPLES_A_STACK_LOOK == 0)
         look_at_stack(space);
-    if (read_size(space, &statm))
+    size_t mapped = space->config.loaded_bytes + space->regions.used_bytes[REGION_SHARED_MEMORY];
+    space->room.unmanaged_bytes = mapped;
+    if (read_size(space, &statm)) {
         space->room.unmanaged_bytes = size_less(statm.resident_bytes, known);
-    else
-        space->room.unmanaged_bytes = space->config.loaded_bytes + space->regions.used_bytes[REGION_SHARED_MEMORY];
+        size_t absent = size_less(mapped, size_min(statm.shared_bytes, space->room.unmanaged_bytes));
+        space->room.next_folio_bytes = size_min(size_min(absent, LARGEST_FOLIO), space->config.limit_bytes / 10);
+    }
     publish(space, known + space->room.unmanaged_bytes, is_last);
 }
 
