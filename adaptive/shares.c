@@ -73,6 +73,8 @@ struct verdict shares_decide(const struct shares *shares, struct share own, size
     size_t most = less(shares->capacity, others.claims), coming = others.idle_spare + others.surplus;
     /* A giver keeps a few steps free, and gives more as they are taken. */
     size_t giving = smaller(own.claim, less(most, 4 * step));
+    /* Copying a shared page takes memory with no change of claim, so one that keeps an overdrawn claim must wait. */
+    bool overdrawn = most + step < own.claim;
     if (own.mood == MOOD_IDLE)
         most = others.any_hungry ? giving : smaller(most, own.claim);
     else if (others.any_starved && own.claim > level)
@@ -84,6 +86,7 @@ struct verdict shares_decide(const struct shares *shares, struct share own, size
         .allowance = allowance,
         .others = others.claims,
         .refused = most < wanted + step,
-        .had_better_wait = most < wanted && coming >= step && (wanted < level / 2 || most < own.least),
+        .had_better_wait = coming >= step && ((most < wanted && (wanted < level / 2 || most < own.least)) ||
+                                              (overdrawn && most >= own.claim)),
     };
 }

@@ -224,5 +224,6 @@ void census_take(struct job *job, uint64_t pid_space)
         }
     }
     job->overlap = spent + overlap;
+    job->measured_bytes = charged + of_files;
     follow_cgroup(job, charged, of_files);
 }

@@ -58,6 +58,7 @@ struct job {
 
     /* Claims count shared pages once for each sharer. The credit for that is `overlap` less `spent`; both only grow. */
     atomic_size_t overlap, spent;
+    atomic_size_t measured_bytes; /* what the last census found, with shared pages counted once */
     _Atomic uint64_t next_census, last_bell;
     atomic_uint bell;         /* a futex that wakes the stewards */
     atomic_uint serial, rows; /* rows ever used */

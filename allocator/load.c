@@ -164,6 +164,8 @@ static void admit(struct space *space, const struct run_load *run, size_t index)
         .distance = space->evictions - page->stamp,
     };
     enum page_queue queue = coldness_admit(&space->coldness, &page->warmth, arrival, open_pages(space));
+    /* A file's pages leave in order, as the page cache lets go only of whole folios. */
+    queue = page->flags & PAGE_OF_FILE ? QUEUE_MAIN : queue;
     pages_enqueue(space, address, page, run->frozen ? PAGE_CLEAN : PAGE_RESIDENT, queue);
 }
 

@@ -170,6 +170,22 @@ static bool evict_some(struct space *space, struct workspace *workspace)
     return false;
 }
 
+/* Claims hold margins, and count shared pages too often until the next census. So a job of several processes is over
+ * its limit only if the kernel says so. */
+static bool is_really_over(struct space *space)
+{
+    struct budget *budget = &space->budget;
+    struct job *job = budget->membership.job;
+    if (!budget->has_company || job->warned || budget->membership.group)
+        return true;
+    if (space->room.recounted_at != space->room.samples) {
+        space->room.recounted_at = space->room.samples;
+        job->next_census = 0;
+        renew_claim(space, 0, false);
+    }
+    return job->measured_bytes > job->limit;
+}
+
 bool room_shrink(struct space *space, struct workspace *workspace, size_t aside)
 {
     size_t room = space->room.shared_bytes = size_less(space->budget.allowance, usage_fixed_bytes(space) + aside);
@@ -183,7 +199,7 @@ bool room_shrink(struct space *space, struct workspace *workspace, size_t aside)
     if (cache + size_max(room / 16, fewest_open_bytes(space) / 2) > room) {
         if (cache_give_back(space))
             return true;
-        if (aside || workspace->beside_program)
+        if (aside || workspace->beside_program || !is_really_over(space))
             return open > fewest_open_bytes(space) && evict_some(space, workspace);
         /* The limit is lost, so do not thrash for it. */
         warn_once(space, false);
@@ -192,7 +208,7 @@ bool room_shrink(struct space *space, struct workspace *workspace, size_t aside)
     }
     if (evict_some(space, workspace) || cache_give_back(space))
         return true;
-    if (!aside && !workspace->beside_program)
+    if (!aside && !workspace->beside_program && is_really_over(space))
         warn_once(space, true);
     return false;
 }

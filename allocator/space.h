@@ -50,7 +50,7 @@ struct room {
     size_t next_folio_bytes; /* by how much one touch of code could add to that */
     struct span stack;
     size_t stack_unseen_bytes; /* the part of the main stack that is not resident yet */
-    unsigned samples;
+    unsigned samples, recounted_at;
     size_t admitted_pages;     /* since that sample */
     size_t shared_bytes;       /* what open pages and the cache may take together */
     size_t stuck_pages;        /* open pages that a whole scan failed to evict */
