@@ -44,13 +44,14 @@ enum page_queue coldness_choose(struct coldness *coldness, const size_t lengths[
     int best = QUEUE_MAIN;
     size_t open_pages = 0;
     double lowest = 0, bias = 1;
-    for (int queue = QUEUE_MAIN; queue >= 0; queue--, bias *= EARLY_BIAS) {
+    for (int queue = QUEUE_MAIN; queue >= 0; queue--) {
         double rate = bias * (coldness->returned[queue] + 1) / (coldness->evicted[queue] + (double)batch_pages);
         if (lengths[queue] >= batch_pages && (lowest == 0 || rate < lowest)) {
             best = queue;
             lowest = rate;
         }
         open_pages += lengths[queue];
+        bias *= EARLY_BIAS;
     }
     if (++coldness->turn % TRIAL_EVERY == 0) {
         int other = (best + 1 + (int)(coldness->turn / TRIAL_EVERY % (PAGE_QUEUES - 1))) % PAGE_QUEUES;

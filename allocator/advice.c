@@ -226,6 +226,7 @@ long space_mlock(struct space *space, long number, const long arguments[6])
     struct span span = span_of_pages((uintptr_t)arguments[0], (size_t)arguments[1]);
     if (number == SYS_munlockall || number == SYS_mlockall)
         span = (struct span){0, number == SYS_munlockall || (arguments[0] & MCL_CURRENT) ? PAGE_TABLE_END : 0};
+    space->has_locked = true;
     space_enter_alone(space);
     long result = (number == SYS_munlock || number == SYS_munlockall ? unlock : lock)(space, span, number, arguments);
     if (result == 0 && (number == SYS_munlockall || number == SYS_mlockall))

@@ -6,6 +6,7 @@
 #include "os/message.h"
 
 #include <dlfcn.h>
+#include <pthread.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
@@ -22,6 +23,9 @@
 /* From this size on, a block that grows has its pages moved. Copying would bring back those that are evicted, give
  * frames to those that were never touched, and hold both blocks at once. */
 #define LEAST_MOVED (2 * MIB)
+/* glibc frees a little in a thread whose destructors have run. If that thread has never used the heap, asking jemalloc
+ * for its totals would set up state that nothing tears down. */
+#define MOST_EARLY_FREES 128
 
 /* Pages that jemalloc lets go of are gone at once. */
 const char *jemalloc_malloc_conf = "muzzy_decay_ms:0";
@@ -32,10 +36,40 @@ static _Thread_local struct {
     const uint64_t *allocated, *freed; /* jemalloc's running totals for the thread */
     uint64_t reviewed, next_review;
     int64_t highest;
+    bool has_allocated;
+    unsigned early_frees;
 } tally __attribute__((tls_model("initial-exec")));
+
+/* NOLINTBEGIN(bugprone-reserved-identifier, cert-dcl*): glibc exports these and declares them nowhere */
+void _IO_list_lock(void);
+void _IO_list_unlock(void);
+void _IO_list_resetlock(void);
+/* NOLINTEND(bugprone-reserved-identifier, cert-dcl*) */
+
+/* A fork must take the lock of the list of streams before the heap's locks, as it does with glibc's heap: a thread may
+ * allocate while it holds a stream that the list's holder waits for. Handlers run last first, and jemalloc has just
+ * registered its own. */
+static void note_first_allocation(void)
+{
+    static atomic_bool registered;
+    tally.has_allocated = true;
+    if (!atomic_exchange(&registered, true))
+        pthread_atfork(_IO_list_lock, _IO_list_unlock, _IO_list_resetlock);
+}
+
+static inline void *noted(void *memory)
+{
+    if (__builtin_expect(!tally.has_allocated, 0) && memory)
+        note_first_allocation();
+    return memory;
+}
 
 static void review(void)
 {
+    if (!tally.has_allocated && tally.early_frees < MOST_EARLY_FREES) {
+        tally.early_frees++;
+        return;
+    }
     int saved_errno = errno;
     size_t size = sizeof tally.freed,
            threshold = size_max(ALWAYS_KEPT, (size_t)(tally.highest > 0 ? tally.highest : 0) / KEPT_OF_HEAP_DIVISOR);
@@ -68,10 +102,10 @@ static inline void note_freed(void)
 
 static void *own_malloc(size_t size)
 {
-    if (size - LEAST_ALIGNMENT <= EXACT_LEAST_BYTES - LEAST_ALIGNMENT)
+    if (size - LEAST_ALIGNMENT <= EXACT_LEAST_BYTES - LEAST_ALIGNMENT && tally.has_allocated)
         return jemalloc_malloc(size);
     void *memory = size > EXACT_LEAST_BYTES && size <= EXACT_MOST_BYTES ? exact_malloc(size) : NULL;
-    return memory ? memory : jemalloc_malloc(size_max(size, LEAST_ALIGNMENT));
+    return noted(memory ? memory : jemalloc_malloc(size_max(size, LEAST_ALIGNMENT)));
 }
 
 static void own_free(void *memory)
@@ -90,14 +124,17 @@ static void own_free(void *memory)
 static void *own_calloc(size_t count, size_t size)
 {
     size_t bytes;
-    return jemalloc_calloc(1,
-                           __builtin_mul_overflow(count, size, &bytes) ? SIZE_MAX : size_max(bytes, LEAST_ALIGNMENT));
+    return noted(
+        jemalloc_calloc(1, __builtin_mul_overflow(count, size, &bytes) ? SIZE_MAX : size_max(bytes, LEAST_ALIGNMENT)));
 }
 
 /* The calls go through libc, so that the guard sees them. The pages stop over at a free address, since a move that
  * fails may have unmapped its destination. */
 static bool move_pages(void *from, size_t size, void *to, size_t new_size)
 {
+    /* The kernel would unlock the whole mapping that they leave. */
+    if (!space || space->has_locked)
+        return false;
     int saved_errno = errno;
     void *between = mremap(from, size, size, MREMAP_MAYMOVE | MREMAP_DONTUNMAP, NULL);
     if (between != MAP_FAILED && mremap(between, size, new_size, MREMAP_MAYMOVE | MREMAP_FIXED, to) == MAP_FAILED) {
@@ -140,14 +177,14 @@ static void *own_realloc(void *memory, size_t size)
         own_free(memory);
         return NULL;
     }
-    if (exact_owns(memory))
+    if (memory && exact_owns(memory))
         return move_exact(memory, size);
     size_t old_size = memory && size > LEAST_MOVED ? jemalloc_malloc_usable_size(memory) : 0;
-    if (old_size >= LEAST_MOVED && size > old_size)
+    if (memory && old_size >= LEAST_MOVED && size > old_size)
         memory = enlarge(memory, old_size, size);
     else
         memory = jemalloc_realloc(memory, size_max(size, LEAST_ALIGNMENT));
-    if (memory)
+    if (noted(memory))
         note_freed();
     return memory;
 }
@@ -161,7 +198,7 @@ static void *own_memalign(size_t alignment, size_t size)
     void *memory = rounded ? jemalloc_memalign(rounded, size_max(size, LEAST_ALIGNMENT)) : NULL;
     if (!memory)
         errno = rounded ? ENOMEM : EINVAL;
-    return memory;
+    return noted(memory);
 }
 
 static void *own_aligned_alloc(size_t alignment, size_t size)
@@ -213,7 +250,7 @@ const struct heap_function heap_functions[] = {
 
 static bool is_limited(int resource)
 {
-    struct rlimit limit;
+    struct rlimit limit = {0};
     return os_syscall(SYS_prlimit64, 0, resource, NULL, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY;
 }
 

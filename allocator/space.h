@@ -88,9 +88,10 @@ struct space {
     struct os_condition changed;
     struct gate gate;
     atomic_bool tight;
-    bool prepared;     /* has all that it needs to turn tight */
-    bool abandoned;    /* nothing is managed any more */
-    bool locks_future; /* mlockall(MCL_FUTURE) */
+    bool prepared;          /* has all that it needs to turn tight */
+    atomic_bool has_locked; /* any memory, ever */
+    bool abandoned;         /* nothing is managed any more */
+    bool locks_future;      /* mlockall(MCL_FUTURE) */
     atomic_uint guests;
     unsigned openings; /* counts the changes that may have made a faulting access good */
     struct space_config config;

@@ -7,6 +7,7 @@
 #include <limits.h>
 #include <linux/close_range.h>
 #include <linux/futex.h>
+#include <linux/prctl.h>
 #include <linux/sched.h>
 #include <time.h>
 
@@ -18,6 +19,7 @@
 static void begin(void *argument)
 {
     struct os_thread *thread = argument;
+    os_syscall(SYS_prctl, PR_SET_TSC, PR_TSC_ENABLE); /* the program may have forbidden os_cycles */
     thread->run(thread->argument);
     os_syscall(SYS_exit, 0);
 }

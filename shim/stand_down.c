@@ -1,6 +1,7 @@
 #include "shim/stand_down.h"
 
 #include "os/message.h"
+#include "shim/detours.h"
 #include "shim/environment.h"
 #include "shim/main_stack.h"
 #include "shim/process.h"
@@ -93,6 +94,7 @@ long stand_down(struct task *task, const char *deed)
     os_signal_mask(SIG_BLOCK, OS_ALL_SIGNALS);
     while (task->in_process && parked < poke_other_threads(task))
         pause_briefly();
+    detours_update();
     main_stack_release(task);
     restore_handlers(task->signals.actions);
     handlers_restored = task->in_process;

@@ -88,7 +88,7 @@ static bool has_several_processors(void)
     return count > 1;
 }
 
-static bool start(struct os_thread *thread, void (*work)(void *))
+static void start(struct os_thread *thread, void (*work)(void *))
 {
     struct space *space = &process.space;
     space_enter_alone(space);
@@ -96,8 +96,10 @@ static bool start(struct os_thread *thread, void (*work)(void *))
     space_open_files(space);
     steward.stopping = 0;
     bool started = space->prepared && os_thread_start(thread, work, NULL) == 0;
+    /* Before the gate opens: it tells a census not to use the program's descriptor table. */
+    if (thread == &steward.thread)
+        space->budget.membership.row->has_steward = started;
     space_leave_alone(space);
-    return started;
 }
 
 void steward_consider(struct task *task)
@@ -113,7 +115,8 @@ void steward_consider(struct task *task)
     bool may_start = !steward.dismissals && !space->abandoned && !space->guests;
     if (may_start && !steward.thread.last_tid) {
         steward.declined_claim = claim;
-        row->has_steward = is_needed(&space->budget, claim) && start(&steward.thread, run);
+        if (is_needed(&space->budget, claim))
+            start(&steward.thread, run);
     }
     if (may_start && considers_evictor && !steward.evictor_considered) {
         steward.evictor_considered = true;

@@ -9,6 +9,11 @@
 static int ends[2];
 static atomic_bool done;
 
+static int on_alarm(void (*handler)(int))
+{
+    return sigaction(SIGALRM, &(struct sigaction){.sa_handler = handler, .sa_flags = SA_RESTART}, NULL);
+}
+
 static void *keep_evicting(void *unused)
 {
     while (!done)
@@ -29,7 +34,7 @@ SCENARIO(amid_signals_and_eviction)
 {
     char *buffers = map_pages(2048 * PAGE);
     pthread_t thread;
-    CHECK(pipe(ends) == 0 && signal(SIGALRM, echo) != SIG_ERR);
+    CHECK(pipe(ends) == 0 && on_alarm(echo) == 0);
     mask_signal(SIG_BLOCK, SIGALRM);
     CHECK(pthread_create(&thread, NULL, keep_evicting, NULL) == 0);
     mask_signal(SIG_UNBLOCK, SIGALRM);
@@ -55,7 +60,7 @@ static void evict_the_buffer(int number)
 SCENARIO(restarted_after_its_buffer_has_gone)
 {
     awaited = cold_bytes(PAGE, 1);
-    CHECK(pipe(ends) == 0 && signal(SIGALRM, evict_the_buffer) != SIG_ERR);
+    CHECK(pipe(ends) == 0 && on_alarm(evict_the_buffer) == 0);
     CHECK(setitimer(ITIMER_REAL, &(struct itimerval){.it_value = {0, 50000}}, NULL) == 0);
     CHECK(read(ends[0], awaited, PAGE) == 4 && memcmp(awaited, "late", 4) == 0);
 }
@@ -78,7 +83,7 @@ SCENARIO(detours_close_when_memory_gets_short)
     late_path = memcpy(pages, "/", 2);
     awaited = pages + PAGE;
     struct iovec vector = {awaited, 4};
-    CHECK(pipe(ends) == 0 && signal(SIGALRM, turn_tight) != SIG_ERR);
+    CHECK(pipe(ends) == 0 && on_alarm(turn_tight) == 0);
     for (int fd = 100; fd < 1000; fd++) {
         CHECK(access(late_path, R_OK) == 0 && fchdir(fd) < 0 && errno == EBADF);
         CHECK(write(ends[1], "soon", 4) == 4 && readv(ends[0], &vector, 1) == 4);

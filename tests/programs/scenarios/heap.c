@@ -280,3 +280,31 @@ SCENARIO(many_blocks_of_an_awkward_size)
     }
     CHECK(pthread_join(thread, NULL) == 0);
 }
+
+static void *only_sleep(void *unused)
+{
+    usleep(1000);
+    return unused;
+}
+
+static void *only_allocate(void *unused)
+{
+    free(seen(malloc(100)));
+    return unused;
+}
+
+/* Each detached thread ends by freeing what glibc kept for an older one. */
+SCENARIO(threads_whose_first_free_is_their_last_act)
+{
+    char *block = map_pages(LARGE);
+    fill(block, LARGE, 1);
+    for (int burst = 0; burst < 20; burst++) {
+        pthread_t thread;
+        for (int i = 0; i < 32; i++)
+            CHECK(pthread_create(&thread, NULL, only_sleep, NULL) == 0 && pthread_detach(thread) == 0);
+        usleep(5000);
+        for (int i = 0; i < 8; i++)
+            CHECK(pthread_create(&thread, NULL, only_allocate, NULL) == 0 && pthread_join(thread, NULL) == 0);
+    }
+    CHECK(holds(block, LARGE, 1));
+}
