@@ -11,6 +11,7 @@ int workspace_prepare(struct space *space)
         os_unmap(workspace, sizeof *workspace);
         return -ENOMEM;
     }
+    codec_workspace_check_speed(workspace->codec);
     space->workspaces++;
     workspace_return(space, workspace);
     return 0;

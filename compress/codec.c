@@ -17,6 +17,8 @@
 #define STRIDE_GOOD_BYTES (PAGE_BYTES * 3 / 8)
 /* What LZ4 must save over stride to be worth several times the time. */
 #define LZ4_GAIN_BYTES (PAGE_BYTES / 8)
+/* The fastest of so many pages tells a codec's speed, whatever interrupts the others. */
+#define TIMED_PAGES 8
 #define ZSTD_LEVEL 1
 #define FILL_BYTES 8
 
@@ -29,6 +31,8 @@ struct codec_workspace {
     size_t mapped_bytes;
     enum codec codec;
     struct codec_history history;
+    unsigned pages_to_time, packed_pages;
+    uint64_t stride_cycles, lz4_cycles;
     ZSTD_CCtx *zstd_packer;
     ZSTD_DCtx *zstd_unpacker;
     struct stride_workspace stride;
@@ -78,6 +82,22 @@ static struct packed_page pack_stride(struct codec_workspace *workspace, const v
 {
     size_t stride = stride_guess(&workspace->stride, page).stride;
     return finish_stride(workspace, stride_measure(&workspace->stride, page, stride), out);
+}
+
+/* Under an emulator, vector instructions may be far slower than the loops that they replace. */
+static void time_codecs(struct codec_workspace *workspace, const void *page, void *out)
+{
+    uint64_t start = os_cycles();
+    size_t size = pack_lz4(workspace, page, out).size;
+    uint64_t between = os_cycles();
+    /* LZ4 races over a page that is nearly all repeats, or has none. */
+    if (size < PAGE_BYTES / 8 || size > WORTHWHILE_BYTES)
+        return;
+    pack_stride(workspace, page, out);
+    workspace->stride_cycles = size_min(workspace->stride_cycles, os_cycles() - between);
+    workspace->lz4_cycles = size_min(workspace->lz4_cycles, between - start);
+    if (--workspace->pages_to_time == 0 && workspace->stride_cycles > 2 * workspace->lz4_cycles)
+        workspace->codec = CODEC_LZ4;
 }
 
 static struct packed_page pack_auto(struct codec_workspace *workspace, const void *page, void *out)
@@ -138,6 +158,12 @@ struct codec_workspace *codec_workspace_create(enum codec codec)
     return workspace;
 }
 
+void codec_workspace_check_speed(struct codec_workspace *workspace)
+{
+    workspace->pages_to_time = workspace->codec == CODEC_AUTO ? TIMED_PAGES : 0;
+    workspace->stride_cycles = workspace->lz4_cycles = UINT64_MAX;
+}
+
 void codec_workspace_destroy(struct codec_workspace *workspace)
 {
     if (workspace)
@@ -150,6 +176,9 @@ struct packed_page codec_pack(struct codec_workspace *workspace, const void *pag
         memcpy(out, page, FILL_BYTES);
         return (struct packed_page){FILL_BYTES, FORMAT_FILLED};
     }
+    /* Only now and then, as there may never be a page that can be timed. */
+    if (workspace->pages_to_time && workspace->packed_pages++ % 16 == 0)
+        time_codecs(workspace, page, out);
     packer *pack = from_file ? codecs[workspace->codec].from_file : codecs[workspace->codec].anonymous;
     struct packed_page packed = pack(workspace, page, out);
     if (packed.size > 0 && packed.size <= WORTHWHILE_BYTES)

@@ -40,6 +40,8 @@ struct codec_workspace;
 
 /* NULL when there is no memory. */
 struct codec_workspace *codec_workspace_create(enum codec codec);
+/* Lets `auto` time its first pages, and keep to LZ4 if stride is much the slower here. */
+void codec_workspace_check_speed(struct codec_workspace *workspace);
 void codec_workspace_destroy(struct codec_workspace *workspace);
 
 /* `page` is page-aligned and does not change meanwhile. */

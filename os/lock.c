@@ -11,12 +11,12 @@ enum {
     CONTENDED
 };
 
-/* Locks are held for a few microseconds, and a sleep with its wake-up costs tens. */
-#define SPINS 2000
+/* Locks are held for up to some tens of microseconds, and a sleep with its wake-up costs as much. */
+#define SPIN_CYCLES 100000
 
 void os_lock(struct os_lock *lock)
 {
-    for (int spin = 0; spin < SPINS; spin++) {
+    for (uint64_t start = 0; !start || os_cycles() - start < SPIN_CYCLES; start = start ? start : os_cycles()) {
         unsigned expected = FREE;
         if (atomic_load_explicit(&lock->word, memory_order_relaxed) == FREE &&
             atomic_compare_exchange_strong(&lock->word, &expected, HELD))
