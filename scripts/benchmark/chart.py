@@ -4,7 +4,7 @@
 """
 import itertools
 
-import matplotlib
+import matplotlib  # type: ignore[import]
 
 from benchmark.project import ROOT
 
