@@ -39,7 +39,9 @@ size_t usage_fixed_bytes(const struct space *space)
 {
     size_t least =
         space->budget.has_company ? LEAST_UNSEEN_IN_COMPANY : size_max(LEAST_UNSEEN, space->room.next_folio_bytes);
-    size_t unseen = size_min(size_max(space->budget.allowance / UNSEEN_DIVISOR, least), MOST_UNSEEN);
+    /* The swap buffers and the kernel's own rounding can come on top of a folio. */
+    size_t share = space->budget.allowance / UNSEEN_DIVISOR;
+    size_t unseen = size_min(size_max(share, least + (space->budget.has_company ? 0 : share / 2)), MOST_UNSEEN);
     /* A batch is in the cache before its frames are released. */
     size_t in_transit = space->workspaces * space->batch_pages * PAGE_BYTES;
     return space->room.unmanaged_bytes + overhead_bytes(space) + unseen + space->room.stack_unseen_bytes + in_transit;
