@@ -168,7 +168,6 @@ bool space_manages(struct space *space, uintptr_t address)
 
 void space_pin_everything(struct space *space, struct pin_set *pins)
 {
-    struct span everything = {0, PAGE_TABLE_END};
     pins_add(pins, everything);
     gate_enter_shared(space);
     FOR_EACH_PIECE (piece, space, everything)

@@ -13,10 +13,6 @@
 #define LEAST_MAPPING MIB
 /* A file's times move in ticks, so one that changed within two of them could change again unnoticed. */
 #define SETTLING_NANOSECONDS 20000000L
-/* The page cache holds folios of up to this size, and drops only whole ones. */
-#define LARGEST_FOLIO (2 * MIB)
-
-static const struct span everything = {0, PAGE_TABLE_END};
 
 static struct mapped_file *file_of(const struct space *space, const struct region *region)
 {

@@ -5,8 +5,6 @@
 
 #include <time.h>
 
-static const struct span everything = {0, PAGE_TABLE_END};
-
 /* What a forked child needs at once, and cannot share: its stacks, and the tables and data that it writes first. */
 #define CHILD_BYTES (768 * KIB)
 

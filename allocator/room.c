@@ -137,7 +137,7 @@ static void add_bytes(void *context, struct span span)
 static size_t pinned_pages(const struct space *space)
 {
     size_t bytes = span_bytes(space->held);
-    pins_visit(space->pin_sets, (struct span){0, PAGE_TABLE_END}, false, add_bytes, &bytes);
+    pins_visit(space->pin_sets, everything, false, add_bytes, &bytes);
     return bytes / PAGE_BYTES;
 }
 

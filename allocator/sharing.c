@@ -34,7 +34,7 @@ static size_t mark(struct space *space, const struct region *piece, struct span 
 size_t sharing_begin(struct space *space)
 {
     size_t pages = 0;
-    FOR_EACH_PIECE (piece, space, ((struct span){0, PAGE_TABLE_END})) {
+    FOR_EACH_PIECE (piece, space, everything) {
         if (!is_watched(space, &piece) || piece.kind != REGION_ANONYMOUS ||
             (piece.flags & (REGION_DONT_FORK | REGION_WIPE_ON_FORK)))
             continue;

@@ -10,8 +10,6 @@
 #define LIMIT_A_WORKSPACE (32 * MIB)
 #define MOST_WORKSPACES 16
 
-static const struct span everything = {0, PAGE_TABLE_END};
-
 void space_init(struct space *space, const struct space_config *config)
 {
     space->config = *config;

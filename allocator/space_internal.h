@@ -7,6 +7,12 @@
 
 #include <sys/mman.h>
 
+/* The page cache holds folios of up to this size. It drops only whole ones, and from Linux 6.18 one touch of a file may
+ * map a whole one. */
+#define LARGEST_FOLIO (2 * MIB)
+
+static const struct span everything = {0, PAGE_TABLE_END};
+
 static inline const struct engine *engine_of(const struct space *space, const struct region *region)
 {
     return region->kind == REGION_ANONYMOUS ? space->engine : &engine_mprotect;

@@ -13,8 +13,6 @@
 #define UNSEEN_DIVISOR 64
 #define LEAST_UNSEEN (768 * KIB)
 #define MOST_UNSEEN (32 * MIB)
-/* From Linux 6.18 one touch of a file may map a whole folio of the page cache. */
-#define LARGEST_FOLIO (2 * MIB)
 /* A job of several processes keeps headroom as a whole, so each needs less. */
 #define LEAST_UNSEEN_IN_COMPANY (192 * KIB)
 /* A roomy space counts all its code, and allows this for our own memory. */

@@ -111,7 +111,7 @@ void watch_begin(struct space *space)
     }
     /* From here on system calls wait at the gate; those under way have their pins in place. */
     space->tight = true;
-    FOR_EACH_PIECE (piece, space, ((struct span){0, PAGE_TABLE_END}))
+    FOR_EACH_PIECE (piece, space, everything)
         watch_piece(space, &piece, false);
     if (space->room.has_forked)
         sharing_begin(space);
