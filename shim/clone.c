@@ -6,6 +6,7 @@
 #include "shim/main_stack.h"
 #include "shim/signals.h"
 #include "shim/stand_down.h"
+#include "shim/stats.h"
 #include "shim/steward.h"
 
 #include <linux/sched.h>
@@ -109,6 +110,7 @@ static long clone_with_own_memory(struct task *task, struct call *call, struct r
     os_unlock(&task->signals.actions->lock);
     if (result == 0) {
         become_only_task(task);
+        stats_close_stderr();
         inherit_addresses(task, request, task->visitor.pins.lasting[PIN_THREAD_BLOCK]);
     }
     space_after_fork(space, result);
@@ -127,6 +129,8 @@ static void begin(void *argument)
 {
     struct task *task = argument;
     arm_child(task);
+    if (task->guest && !task->in_process)
+        stats_replace_stderr();
     os_signal_mask(SIG_UNBLOCK, OWNED_SIGNALS);
     signals_resume(task);
 }

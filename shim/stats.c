@@ -29,10 +29,18 @@ static bool wants_summary(void)
     return strcmp(process.settings.stats, "-") == 0;
 }
 
-/* A daemon that kept the copy would keep the reader of a pipe waiting. */
-static void close_summary_file(void)
+void stats_close_stderr(void)
 {
     os_fd_close(&summary_file);
+}
+
+void stats_replace_stderr(void)
+{
+    long stand_in = os_fd_is_open(&summary_file) ? os_syscall(SYS_eventfd2, 0, O_CLOEXEC) : -EBADF;
+    if (stand_in < 0)
+        return;
+    os_syscall(SYS_dup3, stand_in, summary_file.number, O_CLOEXEC);
+    os_syscall(SYS_close, stand_in);
 }
 
 void stats_start(char **arguments)
@@ -44,7 +52,8 @@ void stats_start(char **arguments)
         used += os_format(command + used, sizeof command - used, argument == arguments ? "%s" : " %s", *argument);
     if (wants_summary() && process.space.budget.membership.job->first_pid == os_syscall(SYS_getpid)) {
         os_fd_adopt(&summary_file, os_syscall(SYS_dup, STDERR_FILENO));
-        pthread_atfork(NULL, NULL, close_summary_file);
+        /* For a kernel with no guard, on which we see no clone. */
+        pthread_atfork(NULL, NULL, stats_close_stderr);
     }
     if (!wants_summary() && process.settings.sites)
         sites_start();
@@ -92,6 +101,8 @@ static void summarize(const struct job *job)
     totals.needed_peak_bytes = size_max(totals.needed_peak_bytes, totals.peak_bytes);
     if (job->first_pid == process.pid && os_fd_is_open(&summary_file))
         os_write_quietly(summary_file.number, text, stats_summarize(text, sizeof text, &totals));
+    /* A process that stands down lives on, and has children that we do not see. */
+    stats_close_stderr();
 }
 
 static void expand(char *path, size_t capacity)

@@ -3,5 +3,10 @@
 
 /* Keeps what the report needs and the program may destroy: its command line and its stderr. Starts the sites. */
 void stats_start(char **arguments);
+/* A child that kept our copy of stderr would keep the reader of a pipe waiting. One with its own memory closes it. One
+ * that shares the list of our descriptors, but not the descriptors, puts a dummy at that number. Both run in a signal
+ * handler. */
+void stats_close_stderr(void);
+void stats_replace_stderr(void);
 /* Reports once for each process, when it ends. Runs in a signal handler. */
 void stats_report(void);

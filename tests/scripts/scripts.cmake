@@ -9,6 +9,7 @@ target_compile_definitions(script_tests PRIVATE BUILD_DIRECTORY="${PROJECT_BINAR
 target_link_libraries(script_tests PRIVATE PkgConfig::criterion)
 add_test(NAME scripts COMMAND script_tests)
 
+add_executable(daemon scripts/daemon.c)
 add_executable(refusing_sandbox scripts/refusing_sandbox.c)
 add_test(NAME prediction COMMAND /usr/bin/python3 -B ${CMAKE_CURRENT_LIST_DIR}/prediction_test.py)
 set_tests_properties(prediction PROPERTIES ENVIRONMENT PYTHONPATH=${PROJECT_SOURCE_DIR}/scripts)

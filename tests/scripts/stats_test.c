@@ -32,6 +32,15 @@ Test(stats, a_daemon_does_not_hold_the_summary_open)
                   "3\n");
 }
 
+Test(stats, nor_does_a_child_that_skips_the_fork_handlers)
+{
+    expect_output(shell("mkfifo go; for way in _Fork fork clone shared stood-down; do "
+                        "memstretch --stats - \"$BUILD/tests/daemon\" $way 2>&1 | timeout 20 cat >log; "
+                        "echo $way $? $(grep -c 'would have needed' log); echo | timeout 20 tee go >/dev/null; "
+                        "rm go; mkfifo go; done"),
+                  "_Fork 0 1\nfork 0 1\nclone 0 1\nshared 0 1\nstood-down 0 1\n");
+}
+
 Test(stats, the_dump_adds_up)
 {
     expect_output(shell("memstretch -m 24M --stats s.json " HUNGRY " && ls && jq '"
