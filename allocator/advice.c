@@ -17,7 +17,7 @@ static long advise_kernel(struct span span, long advice)
 static long advise_with_mappings(struct space *space, struct span span, long advice)
 {
     long result = advise_kernel(span, advice);
-    while ((result == -EAGAIN || result == -ENOMEM) && room_free_mappings(space))
+    while ((result == -EAGAIN || result == -ENOMEM) && edges_free_mappings(space))
         result = advise_kernel(span, advice);
     return result;
 }
@@ -139,7 +139,7 @@ long space_madvise(struct space *space, const long arguments[6])
     struct span span = span_of_pages((uintptr_t)arguments[0], (size_t)arguments[1]);
     long advice = (int)arguments[2];
     if (span.start != (uintptr_t)arguments[0] || span_bytes(span) < (size_t)arguments[1] || span_is_empty(span))
-        return pass_to_kernel(SYS_madvise, arguments);
+        return os_syscall_with(SYS_madvise, arguments);
     /* With no length the kernel only says whether it knows the advice. */
     if ((advice < 0 || advice >= MADV_POPULATE_READ) && os_syscall(SYS_madvise, span.start, 0, advice) < 0)
         return -EINVAL;
@@ -189,14 +189,14 @@ static bool lock_must_fail(struct space *space, struct span span, long number, c
 static long lock(struct space *space, struct span span, long number, const long arguments[6])
 {
     if (lock_must_fail(space, span, number, arguments))
-        return pass_to_kernel(number, arguments);
+        return os_syscall_with(number, arguments);
     long result = 0;
     FOR_EACH_PIECE (piece, space, span) {
         if (result == 0 && !(piece.flags & REGION_LOCKED) && (result = watch_release(space, &piece)) == 0)
             set_flags(space, &piece, piece.flags | REGION_LOCKED | REGION_LOCKING);
     }
-    for (bool trying = result == 0; trying; trying = result == -ENOMEM && room_free_mappings(space))
-        result = pass_to_kernel(number, arguments);
+    for (bool trying = result == 0; trying; trying = result == -ENOMEM && edges_free_mappings(space))
+        result = os_syscall_with(number, arguments);
     /* The kernel also reports ENOMEM after locking a part, when it meets a hole or a page that it cannot fill. Pages
      * that are taken for unlocked and are not could never be released. */
     FOR_EACH_PIECE (piece, space, span) {
@@ -211,7 +211,7 @@ static long lock(struct space *space, struct span span, long number, const long 
 
 static long unlock(struct space *space, struct span span, long number, const long arguments[6])
 {
-    long result = pass_to_kernel(number, arguments);
+    long result = os_syscall_with(number, arguments);
     FOR_EACH_PIECE (piece, space, span) {
         if (result == 0 && (piece.flags & REGION_LOCKED)) {
             set_flags(space, &piece, piece.flags & ~REGION_LOCKED);

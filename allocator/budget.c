@@ -5,7 +5,6 @@
 
 #include <time.h>
 
-#define MILLISECOND 1000000UL
 /* A process stays hungry for this long after a refusal. */
 #define HUNGER (60 * MILLISECOND)
 #define BELL_INTERVAL (4 * MILLISECOND)
@@ -163,6 +162,11 @@ bool budget_wants_census(struct budget *budget)
     uint64_t now = os_nanoseconds(CLOCK_MONOTONIC), due = job->next_census;
     budget->counting = now >= due && atomic_compare_exchange_strong(&job->next_census, &due, now + CENSUS_PATIENCE);
     return budget->counting;
+}
+
+void budget_hasten_census(struct budget *budget)
+{
+    budget->membership.job->next_census = 0;
 }
 
 static void count(void *argument)

@@ -32,6 +32,8 @@ void budget_unshare(struct budget *budget, size_t bytes);
 
 /* Whether to take a census now. If so, call budget_take_census, which needs no lock, and then clear `counting`. */
 bool budget_wants_census(struct budget *budget);
+/* Makes the next census due at once. */
+void budget_hasten_census(struct budget *budget);
 /* `apart`: on a thread with descriptors of its own, as other threads are running. */
 void budget_take_census(struct budget *budget, bool apart);
 

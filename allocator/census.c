@@ -164,12 +164,12 @@ static void follow_cgroup(struct job *job, size_t own_bytes, size_t own_file_byt
         return;
     size_t pages =
         size_less(job->cgroup.limit_bytes, os_cgroup_margin(&job->cgroup) + size_less(used.held_bytes, own_bytes));
-    pages = pages / PAGE_BYTES * job->cgroup_share / JOB_WHOLE_SHARE;
+    pages = pages / PAGE_BYTES * job->cgroup_share / WHOLE_SHARE;
     /* Code is charged to the cgroup that read it first, which for a shared image is often another. Counting it against
      * a small cgroup could leave a compiler half the memory that it may use. */
     size_t charged_elsewhere = size_less(own_file_bytes, used.mapped_bytes);
     job->limit = size_min(size_max(pages * PAGE_BYTES, LEAST_LIMIT), job->nominal_limit) +
-                 (job->cgroup_share == JOB_WHOLE_SHARE ? charged_elsewhere : 0);
+                 (job->cgroup_share == WHOLE_SHARE ? charged_elsewhere : 0);
     if (job->limit > job->highest_limit)
         job->highest_limit = atomic_load(&job->limit);
 }

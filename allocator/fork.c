@@ -122,7 +122,7 @@ void space_after_fork(struct space *space, long result)
     /* Locked regions keep their flag: the lock is not inherited, but the secret is. */
     space->locks_future = false;
     if (space->prepared)
-        room_open_files(space);
+        watch_open_files(space);
     /* Inherited mappings never merge again. */
     space->room.most_edges -= (long)size_min((size_t)space->room.edges, (size_t)space->room.most_edges / 2);
     drop_uninherited(space);

@@ -2,7 +2,7 @@
 
 #include "allocator/heap_exact.h"
 #include "allocator/jemalloc.h"
-#include "allocator/libc_bounds.h"
+#include "allocator/loaded.h"
 #include "os/message.h"
 
 #include <dlfcn.h>

@@ -15,7 +15,8 @@
 /* Changes with the layout. */
 #define JOB_MAGIC 0x316a6f626d656d73
 #define JOB_MOST_MEMBERS 4096
-#define JOB_WHOLE_SHARE 1000000
+/* Shares of what is available are counted in millionths. */
+#define WHOLE_SHARE 1000000
 
 enum member_state {
     MEMBER_ROOMY,     /* claims all that it has mapped */

@@ -270,7 +270,7 @@ int load_piece(struct space *space, struct workspace *workspace, const struct re
         if (demand.stored_only && !page_table_next(&space->table, &rest.start, rest.end))
             break;
         long done = step(space, workspace, piece, rest, demand);
-        if (done == -ENOMEM && room_shed_edges(space, workspace))
+        if (done == -ENOMEM && edges_shed(space, workspace))
             continue;
         if (done < 0)
             return (int)done;

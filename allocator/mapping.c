@@ -20,9 +20,9 @@ void mapping_forget(struct space *space, struct span span)
 /* Makes a call that needs a mapping or two, at the cost of some of ours if the kernel has no more. */
 static long call_with_mappings(struct space *space, long number, const long arguments[6])
 {
-    long result = pass_to_kernel(number, arguments);
-    while (result == -ENOMEM && room_free_mappings(space))
-        result = pass_to_kernel(number, arguments);
+    long result = os_syscall_with(number, arguments);
+    while (result == -ENOMEM && edges_free_mappings(space))
+        result = os_syscall_with(number, arguments);
     return result;
 }
 
@@ -98,7 +98,7 @@ long space_brk(struct space *space, const long arguments[6])
 {
     space_enter_alone(space);
     uintptr_t before = page_ceil(space->program_break);
-    long result = pass_to_kernel(SYS_brk, arguments);
+    long result = os_syscall_with(SYS_brk, arguments);
     space->program_break = (uintptr_t)result;
     uintptr_t after = page_ceil(space->program_break);
     if (after < before) {
@@ -137,7 +137,7 @@ static long protect_piece(struct space *space, struct region piece, long prot)
     region_map_set(&space->regions, &piece);
     if (first_use)
         add(space, &piece);
-    while (by_states && (result = pages_protect(space, &piece)) == -ENOMEM && room_free_mappings(space))
+    while (by_states && (result = pages_protect(space, &piece)) == -ENOMEM && edges_free_mappings(space))
         continue;
     return result;
 }
@@ -166,7 +166,7 @@ long space_mprotect(struct space *space, const long arguments[6])
     long prot = arguments[2] & ~PROT_NO_EFFECT;
     /* These fail, or concern a stack that grows down. */
     if (span.start != (uintptr_t)arguments[0] || span_bytes(span) < (size_t)arguments[1] || (prot & ~ACCESS_BITS))
-        return pass_to_kernel(SYS_mprotect, arguments);
+        return os_syscall_with(SYS_mprotect, arguments);
     space_enter_alone(space);
     long result = protect(space, span, prot);
     space->openings++;
@@ -197,7 +197,7 @@ long space_shmdt(struct space *space, const long arguments[6])
 {
     uintptr_t start = (uintptr_t)arguments[0];
     space_enter_alone(space);
-    long result = pass_to_kernel(SYS_shmdt, arguments);
+    long result = os_syscall_with(SYS_shmdt, arguments);
     FOR_EACH_PIECE (piece, space, ((struct span){start, result == 0 ? PAGE_TABLE_END : start}))
         if (piece.kind == REGION_SHARED_MEMORY && piece.file_origin == start)
             mapping_forget(space, piece.span);

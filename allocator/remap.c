@@ -139,7 +139,7 @@ static long remap_region(struct space *space, const struct remap *remap)
         result = is_watched(space, &remap->region)
                      ? remap_watched(space, remap)
                      : remap_in_kernel(remap->old, remap->new_size, remap->flags, remap->target);
-    } while (result == -ENOMEM && room_free_mappings(space));
+    } while (result == -ENOMEM && edges_free_mappings(space));
     if (!os_failed(result))
         record(space, remap, (uintptr_t)result);
     return result;
@@ -189,7 +189,7 @@ static long remap_others(struct space *space, const struct remap *remap, const l
     const struct region *first = region_map_find(&space->regions, source.start);
     if (first && first->kind == REGION_SHARED_FILE && watch_unmanage(space, source) < 0)
         return -ENOMEM;
-    long result = pass_to_kernel(SYS_mremap, arguments);
+    long result = os_syscall_with(SYS_mremap, arguments);
     if (!os_failed(result))
         mapping_forget(space, span_of_pages((uintptr_t)result, remap->new_size));
     return result;
@@ -225,7 +225,7 @@ static long remap_alone(struct space *space, const long arguments[6])
     if (remap.old.start != (uintptr_t)arguments[0] || !remap.new_size)
         return -EINVAL;
     if (remap.new_size <= old_size && !(remap.flags & (MREMAP_FIXED | MREMAP_DONTUNMAP))) {
-        long result = pass_to_kernel(SYS_mremap, arguments);
+        long result = os_syscall_with(SYS_mremap, arguments);
         if (!os_failed(result))
             mapping_forget(space, (struct span){remap.old.start + remap.new_size, remap.old.end});
         return result;

@@ -135,7 +135,7 @@ long space_hand_over(struct space *space, long number, const long arguments[6])
     space_enter_alone(space);
     long result = watch_unmanage(space, span_of_pages((uintptr_t)arguments[0], (size_t)arguments[1]));
     if (result == 0)
-        result = pass_to_kernel(number, arguments);
+        result = os_syscall_with(number, arguments);
     space_leave_alone(space);
     return result;
 }

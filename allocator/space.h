@@ -43,7 +43,7 @@ struct gate {
     atomic_bool exclusive;
 };
 
-/* What room.c knows of the process's memory. */
+/* What is known of the process's memory. */
 struct room {
     struct os_fd statm, pagemap;
     size_t unmanaged_bytes;  /* resident and not ours to evict, as last sampled */

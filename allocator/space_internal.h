@@ -105,23 +105,34 @@ void sharing_note_store_use(struct space *space, size_t pages);
 /* Asks the kernel whether another process still has the frame. Runs without the lock. */
 bool sharing_continues(const struct space *space, uintptr_t address);
 
-/* room.c */
-void room_open(struct space *space);
-void room_open_files(struct space *space);
-/* Keeps this much of the job's limit free beside the process's own use, evicting if need be. */
-void room_set_aside(struct space *space, size_t bytes);
+/* claim.c */
 /* Whether a roomy space stays so with this much more mapped. */
-bool room_fits_untracked(struct space *space, size_t more_bytes);
+bool claim_untracked(struct space *space, size_t more_bytes);
+void claim_renew_roomy(struct space *space);
+/* For a fault it waits, within reason, while others make the room that is due to this process. */
+void claim_renew(struct space *space, size_t aside, bool for_a_fault);
+/* With fewer open pages than this, threads would only take them from each other. */
+size_t claim_fewest_open_bytes(const struct space *space);
+bool claim_is_really_over(struct space *space);
+/* Gives the job's one warning. `pinned`: there are open pages, and none could be evicted. */
+void claim_warn_of_excess(struct space *space, bool pinned);
+
+/* room.c */
 /* Evicts until the process is inside its limit, counting the `admitted` pages that are about to come in. */
 void room_make(struct space *space, struct workspace *workspace, size_t admitted);
-/* The kernel has run out of mappings: get by with fewer. False if there are none to spare. */
-bool room_shed_edges(struct space *space, struct workspace *workspace);
-/* The same two for a change of mappings, which holds no workspace. */
+/* The same for a change of mappings, which holds no workspace. */
 void room_settle(struct space *space);
-bool room_free_mappings(struct space *space);
-
+/* Keeps this much of the job's limit free beside the process's own use, evicting if need be. */
+void room_set_aside(struct space *space, size_t bytes);
 /* One step towards having this much to spare. False when there is no need or no way. */
 bool room_shrink(struct space *space, struct workspace *workspace, size_t aside);
+
+/* edges.c */
+void edges_start(struct space *space);
+/* The kernel has run out of mappings: get by with fewer. False if there are none to spare. */
+bool edges_shed(struct space *space, struct workspace *workspace);
+/* The same for a change of mappings that has failed with ENOMEM. */
+bool edges_free_mappings(struct space *space);
 
 /* ahead.c: wakes the thread if the room that it keeps free is running out. */
 void ahead_consider(struct space *space);
@@ -129,6 +140,8 @@ void ahead_consider(struct space *space);
 /* watch.c */
 /* Gets all that a tight space needs from the system. */
 int watch_prepare(struct space *space);
+/* Opens the files of /proc, anew in the child of a fork. */
+void watch_open_files(struct space *space);
 /* Turns tight, where it can. */
 void watch_begin(struct space *space);
 /* Turns tight if `more_bytes` of new mappings would not fit. */
@@ -142,8 +155,3 @@ int watch_unmanage(struct space *space, struct span span);
 
 /* mapping.c: the kernel has unmapped or replaced the span. */
 void mapping_forget(struct space *space, struct span span);
-
-static inline long pass_to_kernel(long number, const long arguments[6])
-{
-    return os_syscall6(number, arguments[0], arguments[1], arguments[2], arguments[3], arguments[4], arguments[5]);
-}

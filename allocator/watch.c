@@ -2,6 +2,10 @@
 #include "allocator/space_internal.h"
 
 #include "os/message.h"
+#include "os/proc.h"
+
+#include <fcntl.h>
+#include <string.h>
 
 #define PAGES_A_LOOK 4096
 /* Swap is written in pieces of about this share of the limit, which its buffers count against. */
@@ -74,6 +78,21 @@ void watch_piece(struct space *space, const struct region *piece, bool fresh)
         region_map_remove(&space->regions, piece->span);
 }
 
+void watch_open_files(struct space *space)
+{
+    os_fd_close(&space->room.statm);
+    os_fd_close(&space->room.pagemap);
+    os_fd_open(&space->room.statm, AT_FDCWD, "/proc/self/statm", O_RDONLY, 0);
+    os_fd_open(&space->room.pagemap, AT_FDCWD, "/proc/thread-self/pagemap", O_RDONLY, 0);
+    engine_open_memory(&space->context);
+}
+
+static bool note_huge_pages(char *line, void *always)
+{
+    *(bool *)always = strstr(line, "[always]") != NULL;
+    return false;
+}
+
 int watch_prepare(struct space *space)
 {
     const struct space_config *config = &space->config;
@@ -94,7 +113,9 @@ int watch_prepare(struct space *space)
     if (!space->store || (!space->workspaces && workspace_prepare(space) < 0))
         return -ENOMEM;
     space_choose_engine(space);
-    room_open(space);
+    os_read_lines("/sys/kernel/mm/transparent_hugepage/enabled", note_huge_pages, &space->room.always_huge);
+    edges_start(space);
+    watch_open_files(space);
     space->prepared = true;
     return 0;
 }
@@ -122,7 +143,7 @@ void watch_begin(struct space *space)
 
 void watch_expect(struct space *space, size_t more_bytes)
 {
-    if (space->tight || space->abandoned || room_fits_untracked(space, more_bytes))
+    if (space->tight || space->abandoned || claim_untracked(space, more_bytes))
         return;
     watch_begin(space);
     room_settle(space);

@@ -15,12 +15,19 @@
 #define MIB ((size_t)1 << 20)
 #define GIB ((size_t)1 << 30)
 
+#define MILLISECOND ((uint64_t)1000000) /* in nanoseconds */
+
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
 
 /* os_syscall(SYS_name, up to six arguments of any integer or pointer type) */
 #define os_syscall(...) OS_SYSCALL_PADDED(__VA_ARGS__, 0, 0, 0, 0, 0, 0, 0)
 #define OS_SYSCALL_PADDED(number, a, b, c, d, e, f, ...) \
     os_syscall6(number, (long)(a), (long)(b), (long)(c), (long)(d), (long)(e), (long)(f))
+
+static inline long os_syscall_with(long number, const long arguments[6])
+{
+    return os_syscall6(number, arguments[0], arguments[1], arguments[2], arguments[3], arguments[4], arguments[5]);
+}
 
 /* For calls whose good results may look negative, such as addresses. */
 static inline bool os_failed(long result)

@@ -1,9 +1,8 @@
 #include "shim/deep_bind.h"
 
 #include "allocator/heap.h"
+#include "allocator/loaded.h"
 
-#include <gnu/libc-version.h>
-#include <link.h>
 #include <string.h>
 #include <sys/mman.h>
 
@@ -15,14 +14,6 @@ static struct {
     struct span segment; /* that holds the symbols */
     int prot;
 } libc;
-
-static const ElfW(Phdr) * segment_at(const struct dl_phdr_info *object, uintptr_t address)
-{
-    for (const ElfW(Phdr) *segment = object->dlpi_phdr; segment < object->dlpi_phdr + object->dlpi_phnum; segment++)
-        if (segment->p_type == PT_LOAD && address - object->dlpi_addr - segment->p_vaddr < segment->p_memsz)
-            return segment;
-    return NULL;
-}
 
 static void read_dynamic_section(const ElfW(Dyn) * entry)
 {
@@ -38,22 +29,17 @@ static void read_dynamic_section(const ElfW(Dyn) * entry)
     }
 }
 
-static int find_libc(struct dl_phdr_info *object, size_t size, void *unused)
+static void find_symbols(const struct dl_phdr_info *object)
 {
-    (void)size;
-    (void)unused;
-    if (!segment_at(object, (uintptr_t)gnu_get_libc_version()))
-        return 0;
     libc.base = object->dlpi_addr;
-    for (const ElfW(Phdr) *segment = object->dlpi_phdr; segment < object->dlpi_phdr + object->dlpi_phnum; segment++)
+    FOR_EACH_SEGMENT (segment, object)
         if (segment->p_type == PT_DYNAMIC)
             read_dynamic_section((const ElfW(Dyn) *)(libc.base + segment->p_vaddr));
-    const ElfW(Phdr) *segment = segment_at(object, (uintptr_t)libc.symbols);
+    const ElfW(Phdr) *segment = loaded_segment_at(object, (uintptr_t)libc.symbols);
     if (segment && libc.hashes && libc.names) {
         libc.segment = span_of_pages(libc.base + segment->p_vaddr, segment->p_memsz);
         libc.prot = PROT_READ | (segment->p_flags & PF_X ? PROT_EXEC : 0) | (segment->p_flags & PF_W ? PROT_WRITE : 0);
     }
-    return 1;
 }
 
 /* Walks the name's chain in the GNU hash table. */
@@ -76,7 +62,7 @@ static bool protect_symbols(int prot)
 
 void deep_bind_prepare(void)
 {
-    dl_iterate_phdr(find_libc, NULL);
+    find_symbols(loaded_libc());
     if (span_is_empty(libc.segment) || !protect_symbols(libc.prot | PROT_WRITE))
         return;
     for (const struct heap_function *function = heap_functions; function->name; function++)

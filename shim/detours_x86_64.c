@@ -1,6 +1,6 @@
 #include "shim/detours.h"
 
-#include "allocator/libc_bounds.h"
+#include "allocator/loaded.h"
 #include "shim/process.h"
 
 #include <string.h>

@@ -3,7 +3,7 @@
  * make calls of its own, so our signal entry cancels a direct call that has not begun. */
 #include "shim/direct_calls.h"
 
-#include "allocator/libc_bounds.h"
+#include "allocator/loaded.h"
 #include "shim/main_stack.h"
 #include "shim/process.h"
 

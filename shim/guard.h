@@ -18,8 +18,7 @@ void guard_pin(struct task *task, const struct call *call);
 
 static inline long guard_make(const struct call *call)
 {
-    const long *given = call->arguments;
-    return os_syscall6(call->number, given[0], given[1], given[2], given[3], given[4], given[5]);
+    return os_syscall_with(call->number, call->arguments);
 }
 
 /* Copies between the program's memory and ours. False for a bad address. */

@@ -1,13 +1,12 @@
 /* The part of reading the settings that needs no system call: from the environment's text to values. */
 #pragma once
 
+#include "allocator/job.h"
 #include "shim/settings.h"
 
 #define SETTINGS_PREFIX "MEMSTRETCH_"
 /* Under this, code, stacks and memstretch's own tables leave a program no room. */
 #define SMALLEST_LIMIT_BYTES (8 * MIB)
-/* Shares of what is available are counted in millionths. */
-#define WHOLE_SHARE 1000000
 
 /* What is left for the system to settle. The strings point into the environment. */
 struct settings_request {

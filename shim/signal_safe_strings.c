@@ -1,7 +1,7 @@
 /* The library's own memory and string functions. A program or a sanitizer may replace libc's with ones that take locks,
  * touch evicted pages or make trapped calls, none of which may happen in our handlers. These definitions stay local to
  * the library and bind all of it, codecs included. The four that need speed go on to libc's own where they can. */
-#include "allocator/libc_bounds.h"
+#include "allocator/loaded.h"
 #include "os/message.h"
 
 #include <dlfcn.h>

@@ -1,6 +1,7 @@
 /* Start-up. The library asks to be initialized first, before libc, so that every other constructor runs under the
  * guard. Nothing here may allocate or use stdio. */
 #include "allocator/heap.h"
+#include "allocator/loaded.h"
 #include "os/message.h"
 #include "shim/deep_bind.h"
 #include "shim/direct_calls.h"
@@ -9,8 +10,6 @@
 #include "shim/process.h"
 #include "shim/signals.h"
 #include "shim/stats.h"
-
-#include <link.h>
 
 /* A smaller .bss is hot, or not worth its mappings. */
 #define LEAST_BSS (256 * KIB)
@@ -24,21 +23,13 @@ const char *sanitizer_options(void)
     return "verify_asan_link_order=0";
 }
 
-static bool holds(const struct dl_phdr_info *object, uintptr_t address)
-{
-    for (const ElfW(Phdr) *segment = object->dlpi_phdr; segment < object->dlpi_phdr + object->dlpi_phnum; segment++)
-        if (segment->p_type == PT_LOAD && address - object->dlpi_addr - segment->p_vaddr < segment->p_memsz)
-            return true;
-    return false;
-}
-
 static int add_bss(struct dl_phdr_info *object, size_t size, void *unused)
 {
     (void)size;
     (void)unused;
-    if (holds(object, (uintptr_t)&process) || holds(object, (uintptr_t)dl_iterate_phdr))
+    if (loaded_segment_at(object, (uintptr_t)&process) || object->dlpi_phdr == loaded_libc()->dlpi_phdr)
         return 0;
-    for (const ElfW(Phdr) *segment = object->dlpi_phdr; segment < object->dlpi_phdr + object->dlpi_phnum; segment++) {
+    FOR_EACH_SEGMENT (segment, object) {
         uintptr_t start = object->dlpi_addr + segment->p_vaddr;
         struct span bss = {page_ceil(start + segment->p_filesz), page_ceil(start + segment->p_memsz)};
         if (segment->p_type == PT_LOAD && segment->p_flags == (PF_R | PF_W) && span_bytes(bss) >= LEAST_BSS)
@@ -51,7 +42,7 @@ static int add_bss(struct dl_phdr_info *object, size_t size, void *unused)
 static int add_size(struct dl_phdr_info *object, size_t size, void *total)
 {
     (void)size;
-    for (const ElfW(Phdr) *segment = object->dlpi_phdr; segment < object->dlpi_phdr + object->dlpi_phnum; segment++)
+    FOR_EACH_SEGMENT (segment, object)
         if (segment->p_type == PT_LOAD)
             *(size_t *)total += size_min(segment->p_memsz, segment->p_filesz + LEAST_BSS);
     return 0;

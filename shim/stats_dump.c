@@ -3,8 +3,6 @@
 #include "os/message.h"
 #include "os/sys.h"
 
-#define MILLISECOND 1000000
-
 static void add_figures(struct figures *sum, const struct figures *more)
 {
     sum->swap_bytes_written += more->swap_bytes_written;

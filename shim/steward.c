@@ -4,7 +4,6 @@
 
 #include <time.h>
 
-#define MILLISECOND 1000000UL
 /* How often it looks while memory is contested, while only the cgroup or an unmanaged process can change things, and
  * while it has nothing to give. */
 #define BUSY_TICK (2 * MILLISECOND)
