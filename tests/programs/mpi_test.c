@@ -8,8 +8,9 @@
 #define TWO_RANKS FIXTURES "/two_ranks.sh"
 /* A rank then reads the other's memory directly, and finds pages missing. The library turns that off unless asked. */
 #define SINGLE_COPY "OMPI_MCA_btl_vader_single_copy_mechanism=cma"
-#define EACH_RANK TWO_RANKS " -x OMPI_MCA_btl_vader_single_copy_mechanism=none"
 #define BOTH_DONE "exchanged\nexchanged\n"
+
+static const char *const transfers[] = {"send", "get", "put", NULL};
 
 PROGRAM_SUITE(mpi);
 
@@ -39,14 +40,15 @@ static void expect_exchange(const char *format, const char *how, bool quietly)
 Test(mpi, one_limit_for_each_rank)
 {
     build_ranks();
-    for (const char **how = (const char *[]){"send", "get", "put", NULL}; *how; how++)
-        expect_exchange("env %s " EACH_RANK " $BUILD/bin/memstretch -m 32M -- ./two_ranks %s", *how, true);
+    for (const char *const *how = transfers; *how; how++)
+        expect_exchange("env %s " TWO_RANKS " $BUILD/bin/memstretch -m 32M -- ./two_ranks %s", *how, true);
 }
 
 Test(mpi, one_limit_for_the_job)
 {
     build_ranks();
-    expect_exchange("env %s $BUILD/bin/memstretch -m 64M -- " TWO_RANKS " ./two_ranks %s", "send", true);
+    for (const char *const *how = transfers; *how; how++)
+        expect_exchange("env %s $BUILD/bin/memstretch -m 64M -- " TWO_RANKS " ./two_ranks %s", *how, true);
 }
 
 /* Open MPI may complain, but must deliver the right bytes. */

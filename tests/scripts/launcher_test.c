@@ -158,7 +158,9 @@ Test(launcher, says_when_a_program_is_setuid)
 
 Test(launcher, turns_off_single_copy_in_an_mpi_rank)
 {
-    expect_output(shell("OMPI_COMM_WORLD_SIZE=2 memstretch printenv OMPI_MCA_smsc"), "^cma\n");
+    expect_output(shell("OMPI_COMM_WORLD_SIZE=2 memstretch printenv OMPI_MCA_btl_vader_single_copy_mechanism "
+                        "OMPI_MCA_smsc"),
+                  "emulated\n^cma\n");
     expect_output(shell("OMPI_COMM_WORLD_SIZE=2 OMPI_MCA_smsc=xpmem memstretch env | grep _MCA_"),
                   "OMPI_MCA_smsc=xpmem\n");
     expect_output(shell("! memstretch env | grep _MCA_"), "");
