@@ -14,6 +14,10 @@ MOST_COMMANDS, MOST_CHARTED_RUNS = 6, 4
 POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 
 
+def rough_time(seconds: float) -> str:
+    return f"{seconds:.{2 if seconds < 1 else 1}f} s"
+
+
 def size_text(size: float) -> str:
     for unit in ("B", "KiB", "MiB", "GiB", "TiB"):
         if size < 1023.5 or unit == "TiB":
@@ -52,11 +56,11 @@ def prediction_section(prediction: Prediction) -> list[str]:
     return [
         f'<p class="advice">Suggested limit: <strong><code>{limit_flag(suggested)}</code></strong>, which is '
         f"{suggested / needed:.0%} of the {size_text(needed)} that it needs. It should take about "
-        f"{prediction.seconds(suggested):.1f} s, {prediction.slowdown(suggested):.2f} times its time with memory to "
-        "spare.</p>",
+        f"{rough_time(prediction.seconds(suggested))}, {prediction.slowdown(suggested):.2f} times its time with "
+        "memory to spare.</p>",
         charts.predicted_time(prediction, measured.held_range()),
         table(("Limit", *map(size_text, limits)),
-              [("Predicted time", *(f"{prediction.seconds(limit):.1f} s" for limit in limits))]),
+              [("Predicted time", *(rough_time(prediction.seconds(limit)) for limit in limits))]),
         note(f"The suggestion is the lowest limit predicted to cost at most {TOLERATED_SLOWDOWN} times the time. It "
              "stops at a third of the need, and where untried swapping would begin. Below "
              f"{size_text(min(run.limit for run in prediction.runs))} the curve is an extrapolation: a run cannot show "

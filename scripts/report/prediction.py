@@ -119,7 +119,8 @@ def predict(dumps: Sequence[Dump]) -> Prediction | str:
     if not ended:
         return "A prediction needs the dump of a run that has ended, with its times."
     if not alone:
-        return "This process shared the limit with others of its job, so its dump cannot predict the job's time."
+        return ("This process shared the limit with others of its job, so its dump cannot predict the job's time. If "
+                "another holds nearly all the memory, put %p in the path of --stats and give the report every dump.")
     if not any(map(was_squeezed, alone)):
         return ("This command fitted in its limit, so nothing is known of what a lower one costs. Run it again in "
                 "about half of its peak, and give the report both dumps.")
