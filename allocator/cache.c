@@ -6,8 +6,29 @@
 /* Fewer evictions say too little. */
 #define LEAST_INTERVAL_PAGES 512
 
+static void transfer_unlocked(struct space *space, struct store_transfer *transfer)
+{
+    os_unlock(&space->lock);
+    store_transfer(transfer);
+    os_lock(&space->lock);
+    store_end_transfer(space->store, transfer);
+}
+
+/* Comes before each page that may go to swap, so that no thread holds the lock while it waits for the disk. */
+static void make_way_to_swap(struct space *space)
+{
+    struct store_transfer transfer;
+    while (store_is_writing(space->store))
+        gate_wait(space);
+    if (store_begin_write(space->store, &transfer)) {
+        transfer_unlocked(space, &transfer);
+        os_condition_broadcast(&space->changed);
+    }
+}
+
 static int release_oldest(struct space *space)
 {
+    make_way_to_swap(space);
     int result = store_release_oldest(space->store);
     if (result != -ENOENT && result < 0)
         space->room.swap_error = result;
@@ -37,6 +58,8 @@ int cache_put(struct space *space, struct page *page, struct packed_page packed,
             return result;
         caches = release_oldest(space) == 0;
     }
+    if (!clean)
+        make_way_to_swap(space);
     int result = place(space, page, packed, bytes, flags | STORE_TO_SWAP);
     if (result == 0 || clean)
         return result;
@@ -52,6 +75,13 @@ bool cache_give_back(struct space *space)
         if (!store_shrink(space->store) && release_oldest(space) < 0)
             return false;
     return true;
+}
+
+void cache_empty(struct space *space)
+{
+    do
+        make_way_to_swap(space);
+    while (store_release_oldest(space->store) == 0);
 }
 
 void cache_note_hit(struct space *space, enum store_place place, uint32_t distance)
@@ -74,6 +104,9 @@ int cache_get(struct space *space, const struct page *page, struct packed_page *
     if (store_locate(space->store, page->key) != PLACE_SWAP)
         return store_get(space->store, page->key, packed, bytes);
     uint64_t start = os_cycles();
+    struct store_transfer transfer;
+    if (store_begin_read(space->store, page->key, &transfer))
+        transfer_unlocked(space, &transfer);
     int result = store_get(space->store, page->key, packed, bytes);
     space->interval.swap_cycles += os_cycles() - start;
     return result;

@@ -72,7 +72,7 @@ int load_piece(struct space *space, struct workspace *workspace, const struct re
 /* evict.c: returns the number of pages evicted, or 0 if a whole scan found none. */
 size_t evict_batch(struct space *space, struct workspace *workspace);
 
-/* cache.c */
+/* cache.c: all but the review may drop the lock, to wait for the disk. */
 enum keeping {
     KEEP_DIRTY,
     KEEP_CLEAN,  /* has a copy already */
@@ -86,6 +86,8 @@ int cache_get(struct space *space, const struct page *page, struct packed_page *
 void cache_review(struct space *space);
 /* Returns one cell, or more, to the system. */
 bool cache_give_back(struct space *space);
+/* Sends all that it can to swap. */
+void cache_empty(struct space *space);
 
 /* usage.c */
 /* What the process takes; for a roomy one, could take. */

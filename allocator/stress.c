@@ -41,8 +41,7 @@ void space_stress(struct space *space)
             evicted = evict_batch(space, workspace);
         workspace_return(space, workspace);
         if (++space->stress.sweeps % SWEEPS_A_FLUSH == 0)
-            while (store_release_oldest(space->store) == 0)
-                continue;
+            cache_empty(space);
         usage_sample(space);
     }
     gate_leave_shared(space);

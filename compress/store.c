@@ -205,6 +205,31 @@ bool store_shrink(struct store *store)
     return true;
 }
 
+bool store_begin_read(struct store *store, store_key key, struct store_transfer *transfer)
+{
+    return store_locate(store, key) == PLACE_SWAP && swap_begin_read(&store->swap, key, transfer);
+}
+
+bool store_begin_write(struct store *store, struct store_transfer *transfer)
+{
+    return swap_begin_write(&store->swap, transfer);
+}
+
+bool store_is_writing(const struct store *store)
+{
+    return store->swap.writing;
+}
+
+void store_transfer(struct store_transfer *transfer)
+{
+    swap_space_transfer(transfer);
+}
+
+void store_end_transfer(struct store *store, const struct store_transfer *transfer)
+{
+    swap_end_transfer(&store->swap, transfer);
+}
+
 int store_prepare_swap(struct store *store)
 {
     return swap_space_create_file(&store->swap.space);

@@ -2,7 +2,8 @@
  * mechanisms and takes none of its decisions. A key stays valid until store_drop, wherever its bytes move, and bytes
  * leave memory only once their copy on disk is safe.
  *
- * Callers serialize all calls. Runs in signal handlers: no malloc, no errno, no thread-local storage. */
+ * Callers serialize all calls but store_transfer. Runs in signal handlers: no malloc, no errno, no thread-local
+ * storage. */
 #pragma once
 
 #include "compress/codec.h"
@@ -47,6 +48,17 @@ struct store_stats {
     uint64_t clean_released; /* pages released from the cache with no write: disposable, or in swap already */
 };
 
+/* A read or write of the swap file that the caller makes while others use the store. */
+struct store_transfer {
+    struct swap_file *file;
+    struct swap_window *window; /* of a read */
+    void *bytes;
+    size_t size;
+    uint64_t offset;
+    bool writes;
+    int error;
+};
+
 struct store;
 
 /* Opens no file. NULL when there is no memory. */
@@ -76,6 +88,17 @@ void store_drop(struct store *store, store_key key);
 int store_release_oldest(struct store *store);
 /* Frees one cell by relocating its fragments to others. False if there is no such cell. */
 bool store_shrink(struct store *store);
+
+/* The calls above wait for the disk where they must. These do that work beforehand, so that nobody else waits with it.
+ * After a beginning that returns true, call store_transfer and then store_end_transfer, with no fork in between. An
+ * error is left for the call that needs the bytes, or the room, to report. */
+/* True if store_get would go to the disk. */
+bool store_begin_read(struct store *store, store_key key, struct store_transfer *transfer);
+/* True if the next page for swap might not fit in the buffer. Until the write ends, no page may be sent to swap. */
+bool store_begin_write(struct store *store, struct store_transfer *transfer);
+bool store_is_writing(const struct store *store);
+void store_transfer(struct store_transfer *transfer);
+void store_end_transfer(struct store *store, const struct store_transfer *transfer);
 
 /* Creates the swap file now, for a process that is about to lose the right to. */
 int store_prepare_swap(struct store *store);

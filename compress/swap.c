@@ -129,28 +129,52 @@ static int open_segment(struct swap *swap, size_t needed)
     return 0;
 }
 
+static void begin_write(struct swap *swap, struct store_transfer *transfer)
+{
+    struct swap_space *space = &swap->space;
+    touch_buffer(swap, space->segment_bytes);
+    *transfer = swap_space_plan(space, space->open, swap->buffer, space->segment_bytes, 0);
+    transfer->writes = swap->writing = true;
+    transfer->error = swap_space_create_file(space);
+}
+
+static void end_write(struct swap *swap, const struct store_transfer *transfer)
+{
+    swap_space_end(&swap->space, transfer);
+    swap->writing = false;
+    swap->write_error = transfer->error;
+    if (swap->write_error)
+        swap->refusals_left =
+            (unsigned)size_min(size_max((size_t)2 * swap->last_backoff, FIRST_BACKOFF), LONGEST_BACKOFF);
+    swap->last_backoff = swap->refusals_left;
+}
+
 static int flush(struct swap *swap)
 {
     if (swap->refusals_left) {
         swap->refusals_left--;
         return swap->write_error;
     }
-    touch_buffer(swap, swap->space.segment_bytes);
-    swap->write_error = swap_space_write(&swap->space, swap->buffer);
-    if (swap->write_error)
-        swap->refusals_left =
-            (unsigned)size_min(size_max((size_t)2 * swap->last_backoff, FIRST_BACKOFF), LONGEST_BACKOFF);
-    swap->last_backoff = swap->refusals_left;
+    struct store_transfer transfer;
+    begin_write(swap, &transfer);
+    swap_space_transfer(&transfer);
+    end_write(swap, &transfer);
     return swap->write_error;
+}
+
+static bool is_worth_squeezing(const struct swap *swap)
+{
+    return live_in_buffer(swap) <= swap->space.segment_bytes / 2;
 }
 
 static int make_room(struct swap *swap, size_t needed)
 {
-    size_t capacity = swap->space.segment_bytes;
+    if (swap->writing)
+        os_die("a page was sent to swap while its buffer was being written");
     if (swap->space.open) {
-        if (swap->filled_bytes + needed <= capacity)
+        if (swap->filled_bytes + needed <= swap->space.segment_bytes)
             return 0;
-        if (live_in_buffer(swap) <= capacity / 2) {
+        if (is_worth_squeezing(swap)) {
             squeeze(swap);
             return 0;
         }
@@ -209,10 +233,9 @@ void swap_destroy(struct swap *swap)
 
 int swap_write(struct swap *swap, store_key key, const void *bytes)
 {
-    uint64_t before = swap->space.now;
     int error = write_record(swap, key, bytes);
     /* A process that has written a batch adds a file to those that its children inherit. */
-    if (!error && swap->space.now != before && !swap->files_checked) {
+    if (!error && swap->space.stats->swap_bytes_written && !swap->files_checked) {
         swap->files_checked = true;
         int file = swap_space_surplus_file(&swap->space);
         while (file >= 0 && absorb(swap, (unsigned)file) == 0)
@@ -238,6 +261,33 @@ int swap_read(struct swap *swap, store_key key, void *bytes)
 
     entry_copy_bytes(entry, bytes, record + sizeof(struct record_header));
     return 0;
+}
+
+bool swap_begin_read(struct swap *swap, store_key key, struct store_transfer *transfer)
+{
+    const struct entry *entry = entry_at(swap->entries, key);
+    /* An inherited file may be closed at any time. */
+    return entry->segment != swap->space.open && segment_at(&swap->space, entry->segment)->file == swap->space.own &&
+           swap_windows_begin_read(&swap->windows, &swap->space, entry->segment, entry->segment_offset,
+                                   record_bytes(entry), transfer);
+}
+
+bool swap_begin_write(struct swap *swap, struct store_transfer *transfer)
+{
+    if (!swap->space.open || swap->writing || swap->refusals_left ||
+        swap->filled_bytes + sizeof(struct record_header) + PAGE_BYTES <= swap->space.segment_bytes ||
+        is_worth_squeezing(swap))
+        return false;
+    begin_write(swap, transfer);
+    return true;
+}
+
+void swap_end_transfer(struct swap *swap, const struct store_transfer *transfer)
+{
+    if (transfer->writes)
+        end_write(swap, transfer);
+    else
+        swap_windows_end_read(&swap->windows, &swap->space, transfer);
 }
 
 void swap_remove(struct swap *swap, store_key key)

@@ -15,6 +15,7 @@ struct swap {
     unsigned refusals_left; /* before the disk is tried again */
     unsigned last_backoff;
     bool files_checked;
+    bool writing; /* the buffer is on its way to the disk, and may only be read */
     struct swap_windows windows;
     struct swap_space space;
 };
@@ -27,5 +28,9 @@ void swap_destroy(struct swap *swap);
 /* Gives the entry, which has none, a record of its size and format. Other records may move. */
 int swap_write(struct swap *swap, store_key key, const void *bytes);
 int swap_read(struct swap *swap, store_key key, void *bytes);
+/* As store_begin_read and its fellows. */
+bool swap_begin_read(struct swap *swap, store_key key, struct store_transfer *transfer);
+bool swap_begin_write(struct swap *swap, struct store_transfer *transfer);
+void swap_end_transfer(struct swap *swap, const struct store_transfer *transfer);
 void swap_remove(struct swap *swap, store_key key);
 void swap_after_fork(struct swap *swap, bool in_child);

@@ -265,32 +265,46 @@ static void trade_slot(struct swap_space *space)
     move_to(space, id, SEGMENTS_HOLLOW);
 }
 
-int swap_space_write(struct swap_space *space, const void *bytes)
+struct store_transfer swap_space_plan(struct swap_space *space, uint32_t id, void *bytes, size_t size, size_t offset)
+{
+    const struct segment *segment = segment_at(space, id);
+    return (struct store_transfer){.file = &space->files[segment->file],
+                                   .bytes = bytes,
+                                   .size = size,
+                                   .offset = offset_of(space, segment->slot) + offset};
+}
+
+void swap_space_transfer(struct store_transfer *transfer)
+{
+    if (transfer->error)
+        return;
+    if (transfer->writes)
+        transfer->error = swap_file_write(transfer->file, transfer->bytes, transfer->size, transfer->offset);
+    else
+        transfer->error = swap_file_read(transfer->file, transfer->bytes, transfer->size, transfer->offset);
+}
+
+void swap_space_end(struct swap_space *space, const struct store_transfer *transfer)
 {
     uint32_t id = space->open;
-    int error = swap_space_create_file(space);
-    if (error)
-        return error;
-    error =
-        swap_file_write(own_file(space), bytes, space->segment_bytes, offset_of(space, segment_at(space, id)->slot));
-    if (error) {
+    if (!transfer->writes) {
+        space->stats->swap_bytes_read += transfer->error ? 0 : transfer->size;
+    } else if (transfer->error) {
         trade_slot(space);
-        return error;
+    } else {
+        space->stats->swap_bytes_written += transfer->size;
+        space->open = 0;
+        space->now++;
+        classify(space, id);
     }
-    space->stats->swap_bytes_written += space->segment_bytes;
-    space->open = 0;
-    space->now++;
-    classify(space, id);
-    return 0;
 }
 
 int swap_space_read(struct swap_space *space, uint32_t id, void *bytes, size_t size, size_t offset)
 {
-    const struct segment *segment = segment_at(space, id);
-    int error = swap_file_read(&space->files[segment->file], bytes, size, offset_of(space, segment->slot) + offset);
-    if (!error)
-        space->stats->swap_bytes_read += size;
-    return error;
+    struct store_transfer transfer = swap_space_plan(space, id, bytes, size, offset);
+    swap_space_transfer(&transfer);
+    swap_space_end(space, &transfer);
+    return transfer.error;
 }
 
 void swap_space_add(struct swap_space *space, size_t size)

@@ -73,8 +73,11 @@ int swap_space_create_file(struct swap_space *space);
 int swap_space_open(struct swap_space *space, size_t needed);
 void swap_space_stamp(struct swap_space *space);
 void swap_space_abandon(struct swap_space *space);
-/* Writes the open segment, which stays open after an error. */
-int swap_space_write(struct swap_space *space, const void *bytes);
+/* Plans a read. Only the open segment may be planned whole and written in its place; it stays open after an error. */
+struct store_transfer swap_space_plan(struct swap_space *space, uint32_t id, void *bytes, size_t size, size_t offset);
+void swap_space_transfer(struct store_transfer *transfer);
+void swap_space_end(struct swap_space *space, const struct store_transfer *transfer);
+/* Those three in one. */
 int swap_space_read(struct swap_space *space, uint32_t id, void *bytes, size_t size, size_t offset);
 
 /* A record enters the open segment, or leaves any. */

@@ -1,6 +1,7 @@
 #include "compress/swap_window.h"
 
 #include "os/memory.h"
+#include "os/message.h"
 
 /* A read of this size takes hardly longer than one of a block, and holds a page's neighbors. */
 #define FIRST_REACH (16 * KIB)
@@ -31,7 +32,7 @@ static char *memory_of(const struct swap_windows *windows, const struct swap_spa
 static struct swap_window *find_holder(struct swap_windows *windows, uint64_t start, uint64_t end)
 {
     for (struct swap_window *window = windows->windows; window < windows->windows + SWAP_WINDOWS; window++)
-        if (window->start <= start && end <= window->end)
+        if (!window->loading && window->start <= start && end <= window->end)
             return window;
     return NULL;
 }
@@ -40,47 +41,97 @@ static struct swap_window *find_holder(struct swap_windows *windows, uint64_t st
 static struct swap_window *choose(struct swap_windows *windows, const struct swap_space *space, uint64_t start,
                                   uint64_t end)
 {
-    struct swap_window *oldest = windows->windows;
+    struct swap_window *oldest = NULL;
+    unsigned candidates = 0;
     for (struct swap_window *window = windows->windows; window < windows->windows + SWAP_WINDOWS; window++) {
+        if (window->loading)
+            continue;
         if (window->end && start < window->end + FIRST_REACH && end + FIRST_REACH > window->start) {
             window->reach = size_min(window->reach * REACH_GROWTH, full_reach(space));
             return window;
         }
-        if (window->last_used < oldest->last_used)
+        if (!oldest || (++candidates < SWAP_STREAMS && window->last_used < oldest->last_used))
             oldest = window;
     }
+    if (!oldest)
+        os_die("every window onto the swap file is being read into");
     oldest->reach = FIRST_REACH;
     return oldest;
 }
 
-static int load(struct swap_windows *windows, struct swap_space *space, struct swap_window *window, uint32_t segment,
-                uint64_t start, uint64_t end)
+static struct store_transfer begin_read(struct swap_windows *windows, struct swap_space *space,
+                                        struct swap_window *window, uint32_t segment, uint64_t start, uint64_t end)
 {
     size_t size = end - start;
     if (size > window->resident_bytes) {
         space->stats->buffer_bytes += size - window->resident_bytes;
         window->resident_bytes = size;
     }
-    int error = swap_space_read(space, segment, memory_of(windows, space, window), size, start % space->segment_bytes);
-    window->start = error ? 0 : start;
-    window->end = error ? 0 : end;
-    return error;
+    window->start = start;
+    window->end = end;
+    window->loading = true;
+    windows->loading++;
+    struct store_transfer transfer =
+        swap_space_plan(space, segment, memory_of(windows, space, window), size, start % space->segment_bytes);
+    transfer.window = window;
+    return transfer;
+}
+
+static struct store_transfer begin_read_around(struct swap_windows *windows, struct swap_space *space, uint32_t segment,
+                                               uint64_t start, uint64_t end)
+{
+    struct swap_window *window = choose(windows, space, start, end);
+    uint64_t leading_edge = start < window->start ? start : end - 1;
+    uint64_t aligned = leading_edge & ~(window->reach - 1);
+    return begin_read(windows, space, window, segment, size_min(aligned, page_floor(start)),
+                      size_max(aligned + window->reach, page_ceil(end)));
+}
+
+void swap_windows_end_read(struct swap_windows *windows, struct swap_space *space,
+                           const struct store_transfer *transfer)
+{
+    struct swap_window *window = transfer->window;
+    swap_space_end(space, transfer);
+    window->loading = false;
+    windows->loading--;
+    if (transfer->error)
+        window->start = window->end = 0;
+}
+
+static int read_now(struct swap_windows *windows, struct swap_space *space, struct store_transfer transfer)
+{
+    swap_space_transfer(&transfer);
+    swap_windows_end_read(windows, space, &transfer);
+    return transfer.error;
+}
+
+static uint64_t position_of(const struct swap_space *space, uint32_t segment, size_t offset)
+{
+    return segment_at(space, segment)->stamp * space->segment_bytes + offset;
+}
+
+bool swap_windows_begin_read(struct swap_windows *windows, struct swap_space *space, uint32_t segment, size_t offset,
+                             size_t size, struct store_transfer *transfer)
+{
+    uint64_t start = position_of(space, segment, offset);
+    if (windows->loading >= SWAP_WINDOWS - SWAP_STREAMS || find_holder(windows, start, start + size))
+        return false;
+    *transfer = begin_read_around(windows, space, segment, start, start + size);
+    return true;
 }
 
 int swap_windows_fetch(struct swap_windows *windows, struct swap_space *space, uint32_t segment, size_t offset,
                        size_t size, const char **bytes)
 {
-    uint64_t start = segment_at(space, segment)->stamp * space->segment_bytes + offset;
-    uint64_t end = start + size;
+    uint64_t start = position_of(space, segment, offset), end = start + size;
     struct swap_window *window = find_holder(windows, start, end);
     if (!window) {
-        window = choose(windows, space, start, end);
-        uint64_t leading_edge = start < window->start ? start : end - 1;
-        uint64_t aligned = leading_edge & ~(window->reach - 1);
-        int error = load(windows, space, window, segment, size_min(aligned, page_floor(start)),
-                         size_max(aligned + window->reach, page_ceil(end)));
+        struct store_transfer transfer = begin_read_around(windows, space, segment, start, end);
+        window = transfer.window;
+        int error = read_now(windows, space, transfer);
         if (error) /* the fault may lie in a block that was only read ahead */
-            error = load(windows, space, window, segment, page_floor(start), page_ceil(end));
+            error = read_now(windows, space,
+                             begin_read(windows, space, window, segment, page_floor(start), page_ceil(end)));
         if (error)
             return error;
     }

@@ -5,7 +5,9 @@
 #include "compress/swap_space.h"
 
 /* One for each stream of a merge or a copy, and one for stray reads. */
-#define SWAP_WINDOWS 4
+#define SWAP_STREAMS 4
+/* The others are touched only while reads are under way in several threads. */
+#define SWAP_WINDOWS 12
 
 /* Positions count the bytes of all batches ever written, so a stream is followed from one segment to the next. */
 struct swap_window {
@@ -14,18 +16,25 @@ struct swap_window {
     uint64_t last_used;
     size_t reach; /* of its last read */
     size_t resident_bytes;
+    bool loading;
 };
 
 /* Zeroed memory is ready for use. */
 struct swap_windows {
     char *memory;
     uint64_t uses;
+    unsigned loading;
     struct swap_window windows[SWAP_WINDOWS];
 };
 
 /* Points `bytes` at part of a written segment, no more than a record, until the next call. */
 int swap_windows_fetch(struct swap_windows *windows, struct swap_space *space, uint32_t segment, size_t offset,
                        size_t size, const char **bytes);
+/* False if a window has that part, or none can be spared. */
+bool swap_windows_begin_read(struct swap_windows *windows, struct swap_space *space, uint32_t segment, size_t offset,
+                             size_t size, struct store_transfer *transfer);
+void swap_windows_end_read(struct swap_windows *windows, struct swap_space *space,
+                           const struct store_transfer *transfer);
 /* Maps the memory, untouched. It must have succeeded before anything is fetched. */
 int swap_windows_map(struct swap_windows *windows, const struct swap_space *space);
 /* Makes the next fetch go to the disk. */

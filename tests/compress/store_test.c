@@ -59,6 +59,53 @@ static void take_random_step(size_t wanted_pages)
     }
 }
 
+/* Several transfers overlap, and the store is used and its segments rewritten while they are under way. */
+static size_t overlap_transfers(void)
+{
+    struct store_transfer transfers[20];
+    size_t count = store_begin_write(model.store, transfers);
+    for (int i = 0; i < 19 && model.count; i++)
+        count += store_begin_read(model.store, model_any_page()->key, &transfers[count]);
+    for (size_t i = 0; i < count; i++) {
+        const struct model_page *page = model.count ? model_any_page() : NULL;
+        model_check(!page || model_get(page) == 0 || store_locate(model.store, page->key) == PLACE_NOWHERE);
+        if (!store_is_writing(model.store))
+            for (int step = 0; step < 30; step++)
+                take_random_step(600);
+        else if (page)
+            model_drop(model_any_page());
+        store_transfer(&transfers[i]);
+        store_end_transfer(model.store, &transfers[i]);
+    }
+    return count && transfers[0].writes;
+}
+
+Test(store, follows_the_model_while_the_disk_works)
+{
+    size_t writes = 0;
+    for (unsigned round = 0; round < 200; round++) {
+        for (int step = 0; step < 100; step++)
+            take_random_step(600);
+        writes += overlap_transfers();
+        if (round % 10 == 0)
+            model_verify();
+    }
+    cr_assert_gt(writes, 0);
+}
+
+Test(store, a_page_that_was_read_beforehand_costs_no_second_read)
+{
+    struct store_transfer transfer;
+    model_swap_out(500);
+    cr_assert(store_begin_read(model.store, model.pages[7].key, &transfer));
+    store_transfer(&transfer);
+    store_end_transfer(model.store, &transfer);
+    cr_assert_not(store_begin_read(model.store, model.pages[7].key, &transfer));
+    uint64_t bytes_read = model.stats->swap_bytes_read;
+    cr_assert_eq(model_get(&model.pages[7]), 0);
+    cr_assert(bytes_read && model.stats->swap_bytes_read == bytes_read);
+}
+
 Test(store, follows_the_model)
 {
     for (unsigned seed = 0; seed < 6; seed++) {

@@ -73,6 +73,33 @@ SCENARIO(no_write_to_a_file_page_is_lost)
     count_under_pressure();
 }
 
+#define SWAPPED_PAGES 1536
+
+static void *read_and_rewrite(void *index)
+{
+    char *own = memory + (size_t)index * SWAPPED_PAGES * PAGE;
+    for (size_t round = 0; round < 2; round++) {
+        for (size_t step = 0; step < SWAPPED_PAGES; step++) {
+            size_t page = step * 389 % SWAPPED_PAGES, seed = (size_t)index * SWAPPED_PAGES + page;
+            CHECK(round ? holds_random(own + page * PAGE, PAGE, seed) : is_zero(own + page * PAGE, PAGE));
+            fill_random(own + page * PAGE, PAGE, seed + round);
+        }
+    }
+    return NULL;
+}
+
+SCENARIO(threads_wait_for_the_disk_together)
+{
+    pthread_t threads[THREADS];
+    memory = map_pages(SWAPPED_PAGES * PAGE * THREADS);
+    for (size_t i = 0; i < THREADS; i++)
+        threads[i] = start_thread(read_and_rewrite, (void *)i);
+    for (size_t i = 0; i < THREADS; i++)
+        pthread_join(threads[i], NULL);
+    for (size_t page = 0; page < (size_t)SWAPPED_PAGES * THREADS; page++)
+        CHECK(holds_random(memory + page * PAGE, PAGE, page + 1));
+}
+
 static void *outlive(void *first)
 {
     pthread_join((pthread_t)first, NULL);
