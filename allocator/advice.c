@@ -42,7 +42,7 @@ static long discard_pinned(struct space *space, const struct region *piece)
             memset((void *)address, 0, PAGE_BYTES);
         else if (page->state == PAGE_RESIDENT && piece->kind != REGION_ANONYMOUS)
             advise_kernel(one.span, MADV_DONTNEED);
-        else if (page->state != PAGE_CLEAN || page->key) {
+        else if (page->state != PAGE_CLEAN || page->key || piece->kind == REGION_ANONYMOUS) {
             bool was_open = page->state != PAGE_EVICTED;
             discard_unpinned(space, &one);
             struct workspace *workspace = workspace_take(space);

@@ -43,6 +43,7 @@ static bool evict_once(struct space *space)
     workspace->beside_program = true;
     bool evicted = !space->abandoned && space->budget.refused && room_shrink(space, workspace, reserve_bytes(space));
     workspace_return(space, workspace);
+    space->ahead.running = true;
     space->ahead.waiting = !evicted;
     gate_leave_shared(space);
     return evicted;

@@ -40,13 +40,25 @@ static void insert_by_address(struct batch *batch, struct victim victim)
     batch->victims[at] = victim;
 }
 
+/* A page that has reached the main queue may stay long, so a copy of it in the cache is no longer worth the room. */
+static void note_stay(struct space *space, struct page *page)
+{
+    if ((page->flags & PAGE_BET) && page->key && !store_in_swap(space->store, page->key)) {
+        pages_drop_copy(space, page);
+        read_only_note_stay(&space->read_only);
+    }
+}
+
 static void age(struct space *space)
 {
     uintptr_t address;
     for (enum page_queue queue = QUEUE_NEW; queue < QUEUE_MAIN; queue++) {
         size_t capacity = coldness_capacity(queue, open_pages(space));
-        for (struct page *page; space->queued[queue] > capacity && (page = pages_dequeue(space, queue, &address));)
+        for (struct page *page; space->queued[queue] > capacity && (page = pages_dequeue(space, queue, &address));) {
+            if (queue + 1 == QUEUE_MAIN)
+                note_stay(space, page);
             pages_enqueue(space, address, page, page->state, queue + 1);
+        }
     }
 }
 
@@ -221,10 +233,8 @@ static size_t settle(struct space *space, const struct batch *batch)
     for (const struct victim *victim = batch->victims; victim < batch->victims + batch->count; victim++) {
         struct page *page = victim->page;
         if (victim->spared) {
-            if (!victim->clean && page->key) {
-                store_drop(space->store, page->key);
-                page->key = 0;
-            }
+            if (!victim->clean)
+                pages_drop_copy(space, page);
             put_back(space, victim);
             continue;
         }

@@ -29,12 +29,6 @@ static bool *shared_mark(struct space *space, const struct stat *status)
     return &space->files.shared[(status->st_ino + status->st_dev) % COUNT_OF(space->files.shared)];
 }
 
-static void drop_copy(struct space *space, struct page *page)
-{
-    store_drop(space->store, page->key);
-    page->key = 0;
-}
-
 void file_pages_uncache(struct space *space, const struct region *piece)
 {
     if (!piece->file || !is_watched(space, piece))
@@ -42,7 +36,7 @@ void file_pages_uncache(struct space *space, const struct region *piece)
     file_pages_lift_overlays(space, piece);
     FOR_EACH_PAGE (page, address, &space->table, piece->span)
         if (page->key && !(page->flags & PAGE_MODIFIED))
-            drop_copy(space, page);
+            pages_drop_copy(space, page);
 }
 
 /* Forgets the cached pages of a file that is no longer what they were read from. */
@@ -203,7 +197,7 @@ static void cut_off(struct space *space, struct mapped_file *file, off_t size)
         piece.span.start += size_min(size_less(page_ceil((size_t)size), offset), span_bytes(piece.span));
         FOR_EACH_PAGE (page, address, &space->table, piece.span) {
             if (page->key && (page->flags & PAGE_MODIFIED)) {
-                drop_copy(space, page);
+                pages_drop_copy(space, page);
                 page->flags &= ~PAGE_MODIFIED;
             }
         }
@@ -325,7 +319,7 @@ bool file_pages_forget_cut_off(struct space *space, struct span span)
         if (page->state != PAGE_EVICTED || !page->key ||
             engine_read(&space->context, span_of_pages(address, 1), scratch) == 0)
             continue;
-        drop_copy(space, page);
+        pages_drop_copy(space, page);
         page->flags = PAGE_OF_FILE;
         found = true;
     }

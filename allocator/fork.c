@@ -118,7 +118,7 @@ void space_after_fork(struct space *space, long result)
     usage_restart(space);
     space->stress.last_opened = 0;
     space->guests = 0;
-    space->ahead.waiting = false;
+    space->ahead.running = space->ahead.waiting = false;
     /* Locked regions keep their flag: the lock is not inherited, but the secret is. */
     space->locks_future = false;
     if (space->prepared)

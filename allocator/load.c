@@ -16,6 +16,7 @@ struct run_load {
     struct demand demand;
     enum source source;
     bool frozen;
+    enum bet bet;
     size_t count;
     struct page *pages[MOST_BATCH_PAGES];
     uint8_t states[MOST_BATCH_PAGES]; /* before */
@@ -35,20 +36,25 @@ static enum source source_of(struct space *space, struct page *page, bool writin
 }
 
 /* Whether the page comes back read-only, so that its copy stays good until it is written. */
-static bool stays_clean(struct space *space, const struct region *region, const struct page *page, bool writing)
+static bool stays_clean(struct space *space, const struct run_load *run, const struct page *page)
 {
-    if (writing || region->kind == REGION_SHARED_FILE)
+    const struct region *region = run->region;
+    if (run->demand.writing || region->kind == REGION_SHARED_FILE)
         return false;
     if (region->kind == REGION_PRIVATE_FILE && !(page->flags & PAGE_MODIFIED))
         return true;
-    return page->key && !(page->flags & PAGE_REWRITTEN) && store_in_swap(space->store, page->key);
+    return page->key && !(page->flags & PAGE_REWRITTEN) && (run->bet || store_in_swap(space->store, page->key));
 }
 
-static void drop_copy(struct space *space, struct page *page)
+static enum bet choose_bet(struct space *space, const struct run_load *run)
 {
-    if (page->key)
-        store_drop(space->store, page->key);
-    page->key = 0;
+    if (space->config.policy != POLICY_AUTO || run->source != SOURCE_STORE || run->demand.writing ||
+        !run->demand.page || run->region->kind != REGION_ANONYMOUS)
+        return BET_NONE;
+    /* With protections a read-only page costs a call of its own, and with one thread there is no freezing to save. */
+    bool saves_a_freeze = !space->engine->by_protection && (!space->context.alone || space->ahead.running);
+    enum bet bet = !run->demand.alone ? BET_PASSING : saves_a_freeze ? BET_UNWRITTEN : BET_NONE;
+    return bet && read_only_advises(&space->read_only, bet) ? bet : BET_NONE;
 }
 
 /* Claims the pages from the start of the span that can come in together. */
@@ -58,7 +64,7 @@ static void claim(struct space *space, struct run_load *run)
         struct page *page = page_table_make(&space->table, at);
         if (!page || source_of(space, page, run->demand.writing) != run->source)
             break;
-        bool frozen = stays_clean(space, run->region, page, run->demand.writing);
+        bool frozen = stays_clean(space, run, page);
         if (run->count && frozen != run->frozen)
             break;
         run->frozen = frozen;
@@ -142,14 +148,27 @@ static int install(struct space *space, struct workspace *workspace, const struc
     return engine->install(&space->context, run->span, prot, workspace->pages, run->frozen);
 }
 
+static void settle_copy(struct space *space, const struct run_load *run, struct page *page, enum page_queue queue)
+{
+    page->flags &= ~PAGE_BET;
+    if (!run->frozen || run->source != SOURCE_STORE) {
+        pages_drop_copy(space, page);
+    } else if (store_in_swap(space->store, page->key)) {
+        store_uncache(space->store, page->key);
+    } else {
+        page->flags |= PAGE_BET;
+        if (run->bet == BET_PASSING && queue == QUEUE_NEW)
+            store_renew(space->store, page->key);
+        else
+            pages_drop_copy(space, page);
+        read_only_note_bet(&space->read_only, page->key ? BET_PASSING : BET_UNWRITTEN, 1);
+    }
+}
+
 static void admit(struct space *space, const struct run_load *run, size_t index)
 {
     struct page *page = run->pages[index];
     uintptr_t address = run->span.start + index * PAGE_BYTES;
-    if (run->frozen && run->source == SOURCE_STORE)
-        store_uncache(space->store, page->key);
-    else
-        drop_copy(space, page);
     if (run->source == SOURCE_OVERLAY) {
         page->flags |= PAGE_OVERLAID;
         space->files.overlaid_pages++;
@@ -166,6 +185,7 @@ static void admit(struct space *space, const struct run_load *run, size_t index)
     enum page_queue queue = coldness_admit(&space->coldness, &page->warmth, arrival, open_pages(space));
     /* A file's pages leave in order, as the page cache lets go only of whole folios. */
     queue = page->flags & PAGE_OF_FILE ? QUEUE_MAIN : queue;
+    settle_copy(space, run, page, queue);
     pages_enqueue(space, address, page, run->frozen ? PAGE_CLEAN : PAGE_RESIDENT, queue);
 }
 
@@ -179,6 +199,7 @@ static void give_up(struct space *space, const struct run_load *run, size_t inde
 
 static int load_run(struct space *space, struct workspace *workspace, struct run_load *run)
 {
+    run->bet = choose_bet(space, run);
     claim(space, run);
     if (!run->count)
         return -ENOMEM;
@@ -205,12 +226,19 @@ static long make_dirty(struct space *space, const struct region *region, struct 
     int result = engine_of(space, region)->thaw(&space->context, run, region->prot);
     if (result < 0)
         return result;
+    size_t lost[BETS] = {0};
     FOR_EACH_PAGE (page, address, &space->table, run) {
-        page->flags |= (page->flags & PAGE_OF_FILE ? PAGE_MODIFIED : 0) | (page->key ? PAGE_REWRITTEN : 0);
-        drop_copy(space, page);
+        enum bet bet = !(page->flags & PAGE_BET) ? BET_NONE : page->key ? BET_PASSING : BET_UNWRITTEN;
+        lost[bet]++;
+        page->flags |= (page->flags & PAGE_OF_FILE ? PAGE_MODIFIED : 0) | (page->key || bet ? PAGE_REWRITTEN : 0);
+        page->flags &= ~PAGE_BET;
+        pages_drop_copy(space, page);
         sharing_end(space, page);
         pages_set_state(space, address, page, PAGE_RESIDENT);
     }
+    for (enum bet bet = BET_NONE + 1; bet < BETS; bet++)
+        if (lost[bet])
+            read_only_note_write(&space->read_only, bet, lost[bet]);
     space->counters.write_faults++;
     return (long)(span_bytes(run) / PAGE_BYTES);
 }

@@ -12,7 +12,7 @@
  *   UNTOUCHED  closed      the kernel: zeros, a file LOADING
  *   LOADING    closed      as before                 RESIDENT, CLEAN
  *   RESIDENT   open        memory                    EVICTING
- *   CLEAN      reads only  memory, and a copy        RESIDENT when written, EVICTING
+ *   CLEAN      reads only  memory; perhaps a copy    RESIDENT when written, EVICTING
  *   EVICTING   closing     memory                    EVICTED; back if it cannot be stored
  *   EVICTED    closed      the store, or its file    LOADING
  *
@@ -35,6 +35,7 @@ enum page_flag {
     PAGE_MODIFIED = 4,  /* a file page that the program has written: anonymous from then on */
     PAGE_REWRITTEN = 8, /* was written after it came back clean, so keeping its copy did not pay */
     PAGE_FORKED = 16,   /* may share its frame with another process; CLEAN with no copy, until it is written */
+    PAGE_BET = 32,      /* CLEAN on a bet (adaptive/read_only.h); it has a copy if that was BET_PASSING */
     PAGE_QUEUE_SHIFT = 6,
 };
 

@@ -81,6 +81,13 @@ struct page *pages_dequeue(struct space *space, enum page_queue queue, uintptr_t
     return NULL;
 }
 
+void pages_drop_copy(struct space *space, struct page *page)
+{
+    if (page->key)
+        store_drop(space->store, page->key);
+    page->key = 0;
+}
+
 static void clear(struct space *space, uintptr_t address, struct page *page)
 {
     pages_set_state(space, address, page, PAGE_UNTOUCHED);
@@ -92,8 +99,7 @@ void pages_forget(struct space *space, struct span span)
     if (!space->tight)
         return;
     FOR_EACH_PAGE (page, address, &space->table, span) {
-        if (page->key)
-            store_drop(space->store, page->key);
+        pages_drop_copy(space, page);
         sharing_end(space, page);
         space->files.overlaid_pages -= (page->flags & PAGE_OVERLAID) != 0;
         clear(space, address, page);

@@ -11,6 +11,7 @@
 #include "adaptive/cache_policy.h"
 #include "adaptive/clean_policy.h"
 #include "adaptive/fault_around.h"
+#include "adaptive/read_only.h"
 #include "adaptive/thrashing.h"
 #include "allocator/budget.h"
 #include "allocator/engine.h"
@@ -74,7 +75,8 @@ struct cache_interval {
 /* See ahead.c. */
 struct ahead {
     atomic_uint bell;
-    bool waiting; /* its thread is, for the bell */
+    bool running; /* its thread */
+    bool waiting; /* for the bell */
 };
 
 struct stress {
@@ -119,6 +121,7 @@ struct space {
     struct clean_policy clean_policy;
     struct coldness coldness;
     struct fault_around fault_around;
+    struct read_only read_only;
     struct room room;
     struct thrashing thrashing;
     struct ahead ahead;

@@ -54,6 +54,7 @@ void pages_enqueue(struct space *space, uintptr_t address, struct page *page, en
 /* Takes the oldest page of a queue, which the caller then evicts or enqueues again. NULL if it is empty. */
 struct page *pages_dequeue(struct space *space, enum page_queue queue, uintptr_t *address);
 enum page_queue pages_queue_of(const struct page *page);
+void pages_drop_copy(struct space *space, struct page *page);
 /* Makes pages UNTOUCHED and drops their copies. Their frames and protections are the caller's business. */
 void pages_forget(struct space *space, struct span span);
 void pages_move(struct space *space, struct span from, uintptr_t to);

@@ -41,26 +41,36 @@ static void move_boundary(struct store *store)
     }
 }
 
-static int enter_cache(struct store *store, store_key key, const void *bytes, unsigned flags)
+static void join_lists(struct store *store, store_key key)
 {
-    int error = cells_insert(&store->cells, key, bytes, flags & STORE_MAY_GROW);
-    if (error)
-        return error;
     list_append(&store->by_age, CHAIN(&store->entries, struct entry, by_age), key);
     entry_at(&store->entries, key)->profit = false;
     if (store->expense_pages++ == 0)
         store->oldest_expense = key;
-    move_boundary(store);
-    return 0;
 }
 
-static void leave_cache(struct store *store, store_key key)
+static void leave_lists(struct store *store, store_key key)
 {
     const struct entry *entry = entry_at(&store->entries, key);
     store->expense_pages -= !entry->profit;
     if (store->oldest_expense == key)
         store->oldest_expense = entry->by_age.next;
     list_remove(&store->by_age, CHAIN(&store->entries, struct entry, by_age), key);
+}
+
+static int enter_cache(struct store *store, store_key key, const void *bytes, unsigned flags)
+{
+    int error = cells_insert(&store->cells, key, bytes, flags & STORE_MAY_GROW);
+    if (error)
+        return error;
+    join_lists(store, key);
+    move_boundary(store);
+    return 0;
+}
+
+static void leave_cache(struct store *store, store_key key)
+{
+    leave_lists(store, key);
     cells_remove(&store->cells, key);
     move_boundary(store);
 }
@@ -159,6 +169,15 @@ int store_get(struct store *store, store_key key, struct packed_page *packed, vo
         return entry->segment ? swap_read(&store->swap, key, bytes) : -ENODATA;
     }
     return 0;
+}
+
+void store_renew(struct store *store, store_key key)
+{
+    if (!entry_of(store, key)->cell)
+        return;
+    leave_lists(store, key);
+    join_lists(store, key);
+    move_boundary(store);
 }
 
 void store_uncache(struct store *store, store_key key)

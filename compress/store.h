@@ -78,6 +78,8 @@ bool store_in_swap(const struct store *store, store_key key);
 /* Copies out the packed bytes, at most PAGE_BYTES. Swap is read ahead, and what is read ahead stays packed.
  * -ENODATA at PLACE_NOWHERE; -EBADMSG for a failed checksum; else the errno of the read. */
 int store_get(struct store *store, store_key key, struct packed_page *packed, void *bytes);
+/* Makes a cached page the newest. */
+void store_renew(struct store *store, store_key key);
 /* Takes a page that is store_in_swap out of the cache. */
 void store_uncache(struct store *store, store_key key);
 void store_drop(struct store *store, store_key key);

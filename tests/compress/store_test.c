@@ -37,6 +37,9 @@ static void move_between_cache_and_swap(struct model_page *page)
         page->cached = 0;
     } else if (page->swapped) {
         model_check(model_recache(page, STORE_MAY_GROW) == 0);
+    } else {
+        store_renew(model.store, page->key);
+        page->cached = page->cached ? ++model.clock : 0;
     }
 }
 

@@ -49,6 +49,24 @@ Test(swapping, a_clean_page_is_written_once)
     }
 }
 
+#define CACHE_HOLDS_IT "MEMSTRETCH_LIMIT=23M"
+
+Test(swapping, a_page_that_is_only_read_is_not_compressed_again)
+{
+    for (const char *const *engine = engines(); *engine; engine++) {
+        struct run run = run_on_engine("$SCENARIOS/swapping scan_in_the_cache", CACHE_HOLDS_IT, *engine);
+        cr_expect_eq(run.status, 0, "%s", run.err);
+        cr_expect_gt(run_counter(&run, "profit_hits") + run_counter(&run, "expense_hits"),
+                     run_counter(&run, "swap_hits"));
+        cr_expect_lt(run_counter(&run, "pages_compressed"), run_counter(&run, "pages_decompressed") / 2);
+    }
+}
+
+Test(swapping, a_kept_copy_is_dropped_when_its_page_changes)
+{
+    expect_same("$SCENARIOS/swapping change_behind_a_scan", CACHE_HOLDS_IT);
+}
+
 /* `warning` is NULL for none. */
 static void judge_finished(const struct run *run, const char *warning, const char *engine)
 {

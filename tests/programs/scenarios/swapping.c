@@ -22,6 +22,46 @@ SCENARIO(read_four_times)
     fill_and_read(4);
 }
 
+static char *scanned(size_t passes)
+{
+    char *memory = map_pages(SIZE);
+    stamp(memory, SIZE / PAGE, 0);
+    while (passes--)
+        CHECK(stamped(memory, SIZE / PAGE, 0));
+    return memory;
+}
+
+SCENARIO(scan_in_the_cache)
+{
+    scanned(8);
+    puts("right");
+}
+
+/* A page that kept its copy while it was only read must not come back from that copy once it has changed. */
+SCENARIO(change_behind_a_scan)
+{
+    char *memory = scanned(2);
+    int zeros = open("/dev/zero", O_RDONLY);
+    size_t pages = SIZE / PAGE;
+    for (size_t i = 0; i < pages; i++) {
+        char *page = memory + i * PAGE;
+        CHECK(stamped(page, 1, i));
+        if (i % 300 == 0)
+            memset(page, 0, PAGE);
+        else if (i % 300 == 100)
+            CHECK(read(zeros, page, PAGE) == (ssize_t)PAGE);
+        else if (i % 300 == 200)
+            CHECK(madvise(page, PAGE, MADV_DONTNEED) == 0);
+    }
+    pid_t child = fork();
+    for (size_t i = 0; i < 2 * pages; i++) {
+        const char *page = memory + i % pages * PAGE;
+        CHECK(i % pages % 100 ? stamped(page, 1, i % pages) : is_zero(page, PAGE));
+    }
+    if (child)
+        expect_success(child);
+}
+
 /* Same-filled, compressible and random pages, written twice and read out of order. */
 SCENARIO(mixed)
 {

@@ -1,0 +1,37 @@
+#include "adaptive/read_only.h"
+
+/* In units of what a won bet saves on one page, a few microseconds. */
+#define TRAP_COST 3
+/* A page that stays read-only with no copy has saved nothing, and may yet trap. */
+#define STAY_COST 2
+/* Bounds how long a past phase of the program counts. */
+#define MOST_CREDIT 1024
+#define MOST_DEBT 64
+/* While in debt, one bet in so many is made all the same, to see whether things have changed. */
+#define TRIAL_EVERY 32
+
+static void add(struct read_only *policy, enum bet bet, long amount)
+{
+    long credit = policy->accounts[bet].credit + amount;
+    policy->accounts[bet].credit = credit > MOST_CREDIT ? MOST_CREDIT : credit < -MOST_DEBT ? -MOST_DEBT : credit;
+}
+
+bool read_only_advises(struct read_only *policy, enum bet bet)
+{
+    return policy->accounts[bet].credit > MOST_DEBT || ++policy->accounts[bet].refusals % TRIAL_EVERY == 0;
+}
+
+void read_only_note_bet(struct read_only *policy, enum bet bet, size_t pages)
+{
+    add(policy, bet, (long)pages);
+}
+
+void read_only_note_write(struct read_only *policy, enum bet bet, size_t pages)
+{
+    add(policy, bet, -(long)pages - TRAP_COST);
+}
+
+void read_only_note_stay(struct read_only *policy)
+{
+    add(policy, BET_PASSING, -STAY_COST);
+}

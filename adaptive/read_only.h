@@ -1,0 +1,30 @@
+/* Whether pages that fault on a read come back read-only. One that is still unwritten at its next eviction need not be
+ * frozen, which interrupts every running thread. If its packed copy was kept, it need not be compressed either. One
+ * that is written costs a second trap. So each kind of bet has an account, and is made while that is in credit. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+
+enum bet {
+    BET_NONE,
+    BET_UNWRITTEN, /* a page that comes alone and may stay long, so its copy is not worth the room */
+    BET_PASSING,   /* the pages of a stream, which keep their copies until they reach the main queue */
+    BETS
+};
+
+/* Zeroed memory is ready for use. */
+struct read_only {
+    struct {
+        long credit;
+        unsigned refusals;
+    } accounts[BETS];
+};
+
+bool read_only_advises(struct read_only *policy, enum bet bet);
+/* A bet counts as won when it is made, since a loss shows far sooner than a win. */
+void read_only_note_bet(struct read_only *policy, enum bet bet, size_t pages);
+/* One trap has made these pages writable. */
+void read_only_note_write(struct read_only *policy, enum bet bet, size_t pages);
+/* A passing page has stayed, and lost its copy. */
+void read_only_note_stay(struct read_only *policy);
