@@ -132,7 +132,7 @@ const char *const *engines(void)
     static const char *both[] = {"MEMSTRETCH_ENGINE=mprotect", "MEMSTRETCH_ENGINE=userfaultfd", NULL};
     int probe = (int)syscall(SYS_userfaultfd, O_CLOEXEC | UFFD_USER_MODE_ONLY);
     if (probe < 0 && both[1]) {
-        cr_log_warn("skipping the userfaultfd engine, which this machine does not allow");
+        fprintf(stderr, "[SKIP] the userfaultfd engine, which this machine does not allow\n");
         both[1] = NULL;
     }
     close(probe);

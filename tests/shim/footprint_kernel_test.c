@@ -22,6 +22,7 @@
 #include <netinet/tcp.h>
 #include <poll.h>
 #include <signal.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/epoll.h>
@@ -129,11 +130,12 @@ static long number_of(const char *name)
     return -1;
 }
 
+/* Not cr_log_warn: a warning makes Criterion fail the whole run. */
 static long judge(const char *name, int line, long result, bool as_expected)
 {
     bool absent = result == -ENOSYS || result == -EPERM || result == -EACCES || result == -EOPNOTSUPP;
     if (absent && !as_expected)
-        cr_log_warn("line %d: %s skipped, not offered here: %s", line, name, strerror((int)-result));
+        fprintf(stderr, "[SKIP] line %d: %s is not offered here: %s\n", line, name, strerror((int)-result));
     else
         cr_expect(as_expected, "line %d: %s returned %ld", line, name, result);
     return result;
@@ -536,7 +538,7 @@ Test(footprint_kernel, children)
         OK(ptrace, PTRACE_SETSIGMASK, child, 8, ZEROS);
         OK(ptrace, PTRACE_GET_SYSCALL_INFO, child, 24, ZEROS);
     } else {
-        cr_log_warn("ptrace skipped: a child cannot be traced here");
+        fprintf(stderr, "[SKIP] ptrace: a child cannot be traced here\n");
     }
     kill((pid_t)child, SIGKILL);
     GIVES(child, wait4, child, ZEROS, 0, ZEROS);
