@@ -16,7 +16,7 @@
 #define PRELOAD "LD_PRELOAD="
 /* Open MPI's ranks read each other's memory from outside, where evicted pages are missing, unless told not to. */
 #define SINGLE_COPY "OMPI_MCA_btl_vader_single_copy_mechanism="
-#define NO_SINGLE_COPY SINGLE_COPY "none"
+#define NO_SINGLE_COPY SINGLE_COPY "emulated"
 #define MOST_SETTINGS 32
 #define MOST_PRELOAD (2 * PATH_MAX)
 
