@@ -2,7 +2,9 @@
 #include "allocator/space_internal.h"
 
 /* Part of a fault that its handler cannot time. */
-#define TRAP_CYCLES 6000
+#define TRAP_CYCLES 10000
+/* The average fault includes those that bring in whole windows, as a near one seldom does. */
+#define MOST_SERVING_CYCLES 100000
 /* Fewer evictions say too little. */
 #define LEAST_INTERVAL_PAGES 512
 
@@ -121,8 +123,7 @@ void cache_review(struct space *space)
         return;
     uint64_t now = os_cycles(), faults = size_less(space->counters.faults, interval->faults_then);
     uint64_t serving = size_less(space->room.fault_cycles, interval->fault_cycles_then + interval->swap_cycles);
-    /* The average includes faults that bring in whole windows, as a near one seldom does. */
-    uint64_t each = TRAP_CYCLES + size_min(serving / (faults + 1), 4 * (size_t)TRAP_CYCLES);
+    uint64_t each = TRAP_CYCLES + size_min(serving / (faults + 1), MOST_SERVING_CYCLES);
     const struct store_stats *stats = store_stats(space->store);
     struct cache_costs costs = {(double)(now - interval->started), (double)(interval->near_faults * each),
                                 (double)interval->swap_cycles, stats->cache_bytes, stats->swapped_bytes};

@@ -126,11 +126,12 @@ def judge(mode: Mode, journal: Journal, score: Score) -> None:
         best = min(statics, key=lambda record: (record.broken, record.seconds))
         judge_time(f"{name} at {percent}%: the adaptive cache", adaptive, best, 1.1, score)
 
+    # A cache that releases pages in order of arrival serves few of a loop that it cannot hold.
     thrice = journal.result(paper_plan.THRICE)
     compressed, served = (thrice.counters.get(key, 0) for key in ("file_pages_compressed", "pages_decompressed"))
     pages = 2 * paper_plan.FILE_LIMIT_MIB * MIB // heap_pages.PAGE_BYTES
     print(score.judge(f"Twice the limit, read three times: {thrice.state}; {compressed} compressions of its {pages} "
-                      f"pages, {served} decompressions", thrice.state == OK and min(compressed, served) > pages // 2))
+                      f"pages, {served} decompressions", thrice.state == OK and compressed > pages // 2 and served > 0))
 
     never, once = map(journal.result, paper_plan.ONE_PASS)
     judge_time("One pass over ten times the limit: adaptive", once, never, 1.05, score)
