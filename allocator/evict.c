@@ -199,7 +199,8 @@ static void store(struct space *space, const struct workspace *workspace, struct
         if (result == 0 && space->config.policy != POLICY_OFF) {
             space->counters.pages_compressed++;
             space->counters.bytes_compressed_to += parcel->packed.size;
-            space->counters.file_pages_compressed += victim->region->kind != REGION_ANONYMOUS;
+            space->counters.file_pages_compressed +=
+                space->config.file_pages && victim->region->kind != REGION_ANONYMOUS;
         }
     }
 }

@@ -70,7 +70,7 @@ bool file_pages_describe(struct space *space, const long arguments[6], struct re
         note_shared(space, &status);
     if (!wanted || os_syscall(SYS_fstatfs, arguments[4], &system) < 0 || system.f_type == HUGETLBFS_MAGIC)
         return false;
-    if (!space->config.file_pages || (shared && (system.f_type == TMPFS_MAGIC || system.f_type == RAMFS_MAGIC)))
+    if (shared && (system.f_type == TMPFS_MAGIC || system.f_type == RAMFS_MAGIC))
         region->kind = REGION_SHARED_MEMORY;
     else
         region->kind = shared ? REGION_SHARED_FILE : REGION_PRIVATE_FILE;
@@ -208,7 +208,7 @@ static void cut_off(struct space *space, struct mapped_file *file, off_t size)
 bool file_pages_cacheable(struct space *space, const struct region *region)
 {
     struct mapped_file *file = file_of(space, region);
-    if (!file || region->kind == REGION_SHARED_FILE || *shared_mark(space, &file->seen) ||
+    if (!space->config.file_pages || !file || region->kind == REGION_SHARED_FILE || *shared_mark(space, &file->seen) ||
         (region->flags & REGION_DONT_FORK))
         return false;
     struct timespec now = {0};

@@ -52,7 +52,7 @@ class Mode:
 # make it thrash at its plain peak, so its limits lie above that.
 DEFAULT = Mode("default", compile_level=3, bases=2_000_000, rows=700_000,
                percents={"compile": (75, 60, 50), "mummer": (118, 112, 109), "database": (75, 60, 50)},
-               figure_limits=2, static_percents=(5, 15, 30, 50), repeats=3, patience=60)
+               figure_limits=2, static_percents=(5, 15, 30, 50), repeats=3, patience=12)
 QUICK = Mode("quick", compile_level=1, bases=1_200_000, rows=200_000,
              percents={"compile": (70,), "mummer": (122,), "database": (70,)},
              figure_limits=1, static_percents=(10, 30), repeats=1, patience=4)
@@ -91,6 +91,12 @@ def figures(mode: Mode) -> list[Cell]:
     variants = ["off", *(f"static-{share}" for share in mode.static_percents), "reference"]
     return [Cell(name, variant, percent) for name, percents in mode.percents.items()
             for percent in percents[-mode.figure_limits:] for variant in variants]
+
+
+def contenders(mode: Mode) -> list[Cell]:
+    """The adaptive cache, and the small static ones that come close to it. MUMmer thrashes with any of those."""
+    variants = ("reference", *(f"static-{share}" for share in mode.static_percents[:2]))
+    return [cell for cell in figures(mode) if cell.variant in variants and cell.workload != "mummer"]
 
 
 def build_gain(mode: Mode) -> list[Cell]:

@@ -81,12 +81,13 @@ Test(mapped_files, clean_pages_in_a_single_pass)
     }
 }
 
-Test(mapped_files, file_pages_off_leaves_them_alone)
+Test(mapped_files, file_pages_off_drops_them_uncompressed)
 {
     make_text(32);
     struct run run = read_text(THREE_TIMES, TIGHT " MEMSTRETCH_FILE_PAGES=off", "");
     cr_expect_eq(run_counter(&run, "file_pages_compressed"), 0);
-    cr_expect_gt(run.peak_bytes, 2 * TIGHT_BYTES);
+    cr_expect_gt(run_counter(&run, "clean_pages_dropped"), 0);
+    cr_expect_leq(run.peak_bytes, TIGHT_BYTES);
 }
 
 Test(mapped_files, no_page_cache_is_left_behind)
