@@ -12,6 +12,10 @@ TOLERATED_SLOWDOWN = 1.5
 # What a page costs to touch first, to evict and to bring back, and what a fault costs besides. Only their ratios
 # matter, since each run's own time in faults sets the scale.
 TOUCH_COST, EVICT_COST, RETURN_COST, FAULT_COST = 1.0, 2.0, 1.5, 4.0
+# The part of a fault that its handler cannot time.
+TRAP_SECONDS = 4e-6
+# The thread that evicts ahead adds up to this much to the processor time, and nothing to the time in faults.
+EVICTOR_CORES = 0.5
 # Once open pages are down to this share of the limit, the cache gives way to swap.
 LEAST_OPEN_SHARE = 0.25
 # The faults that this much more open memory would have saved tell how fast they rise with less.
@@ -53,7 +57,8 @@ def work(run: Dump, limit: float) -> float:
         refaulted = min(evicted, surviving(run, now_open - was_open))
     else:
         slope = -math.log(max(surviving(run, SLOPE_SPAN * was_open), 1e-9)) / math.log(1 + SLOPE_SPAN)
-        refaulted = max(evicted, (was_open / now_open) ** min(slope, STEEPEST_SLOPE))
+        # Where faults rise steeply the cache gives way, so open memory shrinks no faster than the limit.
+        refaulted = max(evicted, min(was_open / now_open, run.limit / limit) ** min(slope, STEEPEST_SLOPE))
     for_good = max(0, run.pages_evicted - run.pages_faulted_in)
     refaults = (EVICT_COST + RETURN_COST) * run.pages_faulted_in + FAULT_COST * run.faults
     return TOUCH_COST * run.needed / PAGE_BYTES + EVICT_COST * for_good * evicted + refaults * refaulted
@@ -67,7 +72,8 @@ def seconds_from(run: Dump, limit: float) -> float:
     if not was_squeezed(run):
         return run.seconds
     # Threads that fault side by side spend more time in faults than passes.
-    in_faults = min(run.fault_seconds / max(1, run.cpu_seconds / run.seconds), 0.98 * run.seconds)
+    threads = max(1, run.cpu_seconds / run.seconds - EVICTOR_CORES)
+    in_faults = min((run.fault_seconds + TRAP_SECONDS * run.faults) / threads, 0.98 * run.seconds)
     return run.seconds + in_faults * (work(run, limit) / work(run, run.limit) - 1)
 
 

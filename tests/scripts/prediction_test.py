@@ -32,7 +32,8 @@ def simulate(share, hot_share=0.0):
     in_faults = 1000 * PAGES + 3000 * evictions + 4000 * faults
     return dump.parse({
         "version": 1, "command": "reads", "limit_bytes": int(NEEDED * share), "peak_rss_bytes": 0,
-        "needed_peak_bytes": NEEDED, "elapsed_nanoseconds": 50_000_000 + in_faults, "fault_nanoseconds": in_faults,
+        "needed_peak_bytes": NEEDED, "elapsed_nanoseconds": 50_000_000 + in_faults + 4000 * faults,
+        "fault_nanoseconds": in_faults,
         "faults": faults, "pages_faulted_in": faults, "pages_evicted": evictions, "pages_compressed": evictions,
         "bytes_compressed_to": int(evictions * dump.PAGE_BYTES * PACKED_SHARE),
         "refault_distances": [{"from_pages": 64 * at, "to_pages": 64 * at + 64, "faults": count, "pages": count}
