@@ -126,14 +126,17 @@ def judge(mode: Mode, journal: Journal, score: Score) -> None:
         best = min(statics, key=lambda record: (record.broken, record.seconds))
         judge_time(f"{name} at {percent}%: the adaptive cache", adaptive, best, 1.1, score)
 
-    # A cache that releases pages in order of arrival serves few of a loop that it cannot hold.
+    never, once = map(journal.result, paper_plan.ONE_PASS)
+    # A cache that releases pages in order of arrival serves few of a loop that it cannot hold. The reader's own heap is
+    # decompressed too, and a single pass shows how much of it.
+    least_served = 2 * once.counters.get("pages_decompressed", 0)
     thrice = journal.result(paper_plan.THRICE)
     compressed, served = (thrice.counters.get(key, 0) for key in ("file_pages_compressed", "pages_decompressed"))
     pages = 2 * paper_plan.FILE_LIMIT_MIB * MIB // heap_pages.PAGE_BYTES
     print(score.judge(f"Twice the limit, read three times: {thrice.state}; {compressed} compressions of its {pages} "
-                      f"pages, {served} decompressions", thrice.state == OK and compressed > pages // 2 and served > 0))
+                      f"pages, {served} decompressions",
+                      thrice.state == OK and compressed > pages // 2 and served > least_served))
 
-    never, once = map(journal.result, paper_plan.ONE_PASS)
     judge_time("One pass over ten times the limit: adaptive", once, never, 1.05, score)
     # The later phase rereads one limit's worth, a quarter of which has to be evicted at the very least.
     reread = journal.result(paper_plan.REREAD)
