@@ -101,8 +101,12 @@ static void summarize(const struct job *job)
     totals.needed_peak_bytes = size_max(totals.needed_peak_bytes, totals.peak_bytes);
     if (job->first_pid == process.pid && os_fd_is_open(&summary_file))
         os_write_quietly(summary_file.number, text, stats_summarize(text, sizeof text, &totals));
-    /* A process that stands down lives on, and has children that we do not see. */
-    stats_close_stderr();
+    /* A process that stands down lives on, and has children that we do not see. A guest may not have run yet, and
+     * still needs the number to find its own copy. */
+    if (process.space.guests)
+        stats_replace_stderr();
+    else
+        stats_close_stderr();
 }
 
 static void expand(char *path, size_t capacity)
