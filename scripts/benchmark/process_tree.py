@@ -1,9 +1,13 @@
 """Looks at the descendants of a process from outside."""
 import collections
 import contextlib
+import ctypes
 import os
 import signal
 from pathlib import Path
+
+SYS_KCMP, KCMP_VM = 312, 1
+LIBC = ctypes.CDLL(None)
 
 
 def descendants(ancestor: int) -> list[int]:
@@ -26,10 +30,16 @@ def pss_bytes(pid: int) -> int:
     return 0
 
 
+def share_memory(one: int, other: int) -> bool:
+    """Until it execs, the child of a vfork reports all its parent's memory as its own."""
+    return bool(LIBC.syscall(SYS_KCMP, one, other, KCMP_VM, 0, 0) == 0)
+
+
 def summed_pss_bytes(ancestor: int) -> int:
     """0 if a process came or went meanwhile: the shares of pages then change, and some would count twice."""
     members = descendants(ancestor)
-    total = sum(map(pss_bytes, members))
+    owners = [pid for at, pid in enumerate(members) if not any(share_memory(pid, other) for other in members[:at])]
+    total = sum(map(pss_bytes, owners))
     return total if descendants(ancestor) == members else 0
 
 

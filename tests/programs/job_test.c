@@ -47,6 +47,7 @@ SHARES_THE_LIMIT(detached_workers)
 SHARES_THE_LIMIT(forked_writers)
 SHARES_THE_LIMIT(stopped_member)
 SHARES_THE_LIMIT(shared_memory)
+SHARES_THE_LIMIT(slow_vfork)
 SHARES_THE_LIMIT(steward_steps_aside)
 
 Test(job, pages_shared_by_a_fork_count_once)

@@ -179,6 +179,20 @@ static int count_threads(void)
     return (int)tasks.st_nlink - 2;
 }
 
+static int linger(void *unused)
+{
+    (void)unused;
+    return usleep(100000);
+}
+
+SCENARIO(slow_vfork)
+{
+    char *memory = filled(MOST_OF_IT, 9);
+    await(clone(linger, map_pages(MEGABYTE) + MEGABYTE, CLONE_VM | CLONE_VFORK | SIGCHLD, NULL));
+    await(spawn("work", environ));
+    CHECK(holds(memory, MOST_OF_IT, 9));
+}
+
 SCENARIO(steward_steps_aside)
 {
     char *memory = filled(MOST_OF_IT, 8);

@@ -2,13 +2,21 @@
  */
 #include "tests/programs/scenario.h"
 
+#include <linux/kcmp.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/prctl.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #define MOST_PROCESSES 256
+
+/* Until it execs, the child of a vfork reports all its parent's memory as its own. */
+static bool borrows_memory(int child, int parent)
+{
+    return syscall(SYS_kcmp, child, parent, KCMP_VM, 0, 0) == 0;
+}
 
 static size_t add_children(int pid, int *pids, size_t count)
 {
@@ -19,7 +27,8 @@ static size_t add_children(int pid, int *pids, size_t count)
         return count;
     char *next = fgets(text, sizeof text, file);
     for (long child; next && count < MOST_PROCESSES && (child = strtol(next, &next, 10)) > 0;)
-        pids[count++] = (int)child;
+        if (!borrows_memory((int)child, pid))
+            pids[count++] = (int)child;
     fclose(file);
     return count;
 }
