@@ -1,19 +1,23 @@
 #include "adaptive/coldness.h"
 
-/* The constants come from replaying the fault traces of six programs at half their memory. None is critical: halving or
+/* The constants come from replaying the fault traces of seven programs at several sizes. None is critical: halving or
  * doubling one moves the total cost by a few percent. */
-#define TOP_LEVEL 4
 #define NEW_DIVISOR 16
 #define RECENT_DIVISOR 4
-/* A page came straight back if fewer than this share of the open pages were evicted meanwhile. */
-#define SOON_DIVISOR 4
+/* A fault earns up to so many laps: all if the page had just left, none once as many as are open have followed it. */
+#define LAPS_A_FAULT 8
+/* A stream's fault must come sooner by this much, or a loop over more than fits would keep all its pages alike. */
+#define STREAM_DIVISOR 4
+/* It keeps what it earned before if fewer than this share of the open pages were evicted meanwhile. */
+#define SOON_DIVISOR 2
+#define MOST_LAPS 32
 /* A neighbour may never be used, and costs no trap. */
 #define NEIGHBOUR_WEIGHT 0.1
 /* Evidence fades over this many times the open pages. */
 #define MEMORY_LENGTH 2
-/* Each earlier queue is favoured by this much, so that a program which only fills memory keeps its first pages for the
- * scan that follows. */
-#define EARLY_BIAS 0.85
+/* Each later queue is taken to lose this share more of its victims, so that a program which only fills memory keeps its
+ * first pages for the scan that follows. */
+#define EARLY_BIAS 0.005
 /* One batch in so many comes from another queue, to keep the evidence on it fresh. */
 #define TRIAL_EVERY 16
 
@@ -25,13 +29,12 @@ enum page_queue coldness_admit(struct coldness *coldness, struct warmth *warmth,
         return QUEUE_NEW;
     if (arrival.distance < open_pages)
         coldness->returned[arrival.evicted_from] += arrival.demanded ? 1 : NEIGHBOUR_WEIGHT;
-    if (arrival.distance >= open_pages / SOON_DIVISOR)
-        warmth->level /= 2;
-    else if (arrival.demanded && warmth->level < TOP_LEVEL)
-        warmth->level++;
-    if (warmth->level)
-        warmth->laps = (uint8_t)((1 << (warmth->level - 1)) - (arrival.evicted_from != QUEUE_MAIN));
-    return warmth->level || arrival.alone ? QUEUE_MAIN : QUEUE_NEW;
+    size_t horizon = arrival.alone ? open_pages : open_pages / STREAM_DIVISOR,
+           earned = arrival.distance < open_pages / SOON_DIVISOR ? warmth->earned : 0;
+    if (arrival.demanded && arrival.distance < horizon)
+        earned += 1 + LAPS_A_FAULT * (horizon - arrival.distance) / horizon;
+    warmth->laps = warmth->earned = (uint8_t)(earned < MOST_LAPS ? earned : MOST_LAPS);
+    return earned ? QUEUE_MAIN : QUEUE_NEW;
 }
 
 size_t coldness_capacity(enum page_queue queue, size_t open_pages)
@@ -43,15 +46,15 @@ enum page_queue coldness_choose(struct coldness *coldness, const size_t lengths[
 {
     int best = QUEUE_MAIN;
     size_t open_pages = 0;
-    double lowest = 0, bias = 1;
+    double lowest = 0;
     for (int queue = QUEUE_MAIN; queue >= 0; queue--) {
-        double rate = bias * (coldness->returned[queue] + 1) / (coldness->evicted[queue] + (double)batch_pages);
+        double rate =
+            (coldness->returned[queue] + 1) / (coldness->evicted[queue] + (double)batch_pages) + EARLY_BIAS * queue;
         if (lengths[queue] >= batch_pages && (lowest == 0 || rate < lowest)) {
             best = queue;
             lowest = rate;
         }
         open_pages += lengths[queue];
-        bias *= EARLY_BIAS;
     }
     if (++coldness->turn % TRIAL_EVERY == 0) {
         int other = (best + 1 + (int)(coldness->turn / TRIAL_EVERY % (PAGE_QUEUES - 1))) % PAGE_QUEUES;

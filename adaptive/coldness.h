@@ -3,7 +3,8 @@
  * Open pages age through three queues, and a batch of victims can be taken from the old end of any. It comes from the
  * queue whose victims have lately been slowest to fault back. That is the last queue when a program moves on to other
  * data, and the first when it loops over more than fits, which keeps a part of the loop in memory where evicting the
- * oldest would miss on every page. A page that comes straight back also earns extra laps in the last queue. */
+ * oldest would miss on every page. A page that faults back earns laps in the last queue: the sooner and the more
+ * often, the more. */
 #pragma once
 
 #include <stdbool.h>
@@ -19,13 +20,13 @@ enum page_queue {
 
 /* What is remembered of one page. */
 struct warmth {
-    uint8_t level; /* how often in a row it came straight back */
-    uint8_t laps;  /* how many more times it is spared at the head of the main queue */
+    uint8_t earned; /* the laps that it came back with */
+    uint8_t laps;   /* how many more times it is spared at the head of the main queue */
 };
 
 struct arrival {
     bool evicted_before;
-    bool demanded; /* it faulted, as against coming in with a neighbour */
+    bool demanded; /* it faulted or a system call needs it, as against coming in with a neighbour */
     bool alone;    /* no neighbour came with it */
     enum page_queue evicted_from;
     uint32_t distance; /* evictions since its own */

@@ -1,10 +1,9 @@
 /* Carries out the cache policy's decisions on the store. */
 #include "allocator/space_internal.h"
 
-/* Part of a fault that its handler cannot time. */
-#define TRAP_CYCLES 10000
-/* The average fault includes those that bring in whole windows, as a near one seldom does. */
-#define MOST_SERVING_CYCLES 100000
+/* Serving a fault takes about one unit of time, and one more for each page. With the trap and the eviction, which its
+ * handler cannot time, a fault on one page takes this many. */
+#define UNITS_A_LONE_FAULT 6
 /* Fewer evictions say too little. */
 #define LEAST_INTERVAL_PAGES 512
 
@@ -121,13 +120,13 @@ void cache_review(struct space *space)
     if (space->evictions - interval->evictions_then <
         size_max(room / PAGE_BYTES / CACHE_MARGIN_DIVISOR, LEAST_INTERVAL_PAGES))
         return;
-    uint64_t now = os_cycles(), faults = size_less(space->counters.faults, interval->faults_then);
+    const struct counters *counters = &space->counters;
+    uint64_t now = os_cycles(), units = counters->faults + counters->first_touches + counters->pages_evicted;
     uint64_t serving = size_less(space->room.fault_cycles, interval->fault_cycles_then + interval->swap_cycles);
-    uint64_t each = TRAP_CYCLES + size_min(serving / (faults + 1), MOST_SERVING_CYCLES);
+    uint64_t each = UNITS_A_LONE_FAULT * serving / (size_less(units, interval->units_then) + 1);
     const struct store_stats *stats = store_stats(space->store);
     struct cache_costs costs = {(double)(now - interval->started), (double)(interval->near_faults * each),
                                 (double)interval->swap_cycles, stats->cache_bytes, stats->swapped_bytes};
     cache_policy_review(&space->cache_policy, costs, room);
-    space->interval =
-        (struct cache_interval){now, space->room.fault_cycles, space->counters.faults, space->evictions, 0, 0};
+    space->interval = (struct cache_interval){now, space->room.fault_cycles, units, space->evictions, 0, 0};
 }

@@ -140,7 +140,7 @@ void space_open(struct space *space, struct span span, bool for_writing)
         while (!span_is_empty(piece.span) && is_open(space, piece.span.start, writing))
             piece.span.start += PAGE_BYTES;
         if (!span_is_empty(piece.span))
-            load_or_die(space, &piece, (struct demand){.writing = writing});
+            load_or_die(space, &piece, (struct demand){.writing = writing, .for_a_call = true});
     }
     gate_leave_shared(space);
 }

@@ -177,7 +177,7 @@ static void admit(struct space *space, const struct run_load *run, size_t index)
         page->flags |= PAGE_MODIFIED;
     struct arrival arrival = {
         .evicted_before = run->states[index] == PAGE_EVICTED,
-        .demanded = address == run->demand.page,
+        .demanded = address == run->demand.page || run->demand.for_a_call,
         .alone = run->demand.alone,
         .evicted_from = pages_queue_of(page),
         .distance = space->evictions - page->stamp,

@@ -67,7 +67,7 @@ struct room {
 
 /* What cache.c has seen since its last review. */
 struct cache_interval {
-    uint64_t started, fault_cycles_then, faults_then;
+    uint64_t started, fault_cycles_then, units_then;
     uint32_t evictions_then;
     uint64_t near_faults, swap_cycles;
 };

@@ -66,6 +66,7 @@ struct demand {
     uintptr_t page;
     bool writing;
     bool alone;       /* no neighbour was asked for */
+    bool for_a_call;  /* a system call is about to use every page */
     bool stored_only; /* leaves alone what the kernel can supply by itself */
 };
 int load_piece(struct space *space, struct workspace *workspace, const struct region *piece, struct demand demand);

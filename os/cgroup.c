@@ -162,7 +162,7 @@ int os_cgroup_find(const char *root, struct os_cgroup *cgroup)
 
 uint64_t os_cgroup_margin(const struct os_cgroup *cgroup)
 {
-    return cgroup->limit_bytes / 16 + 4 * MIB;
+    return size_max(cgroup->limit_bytes / 16, 2 * MIB);
 }
 
 int os_cgroup_read_usage(const struct os_cgroup *cgroup, struct os_cgroup_usage *usage)

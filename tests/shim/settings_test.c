@@ -53,7 +53,9 @@ Test(settings, available_is_the_cgroups_limit_less_a_margin_or_what_the_machine_
     scratch_write("proc/self/cgroup", "0::/\n");
     scratch_write("proc/self/mountinfo", "1 0 0:1 / /cg rw - cgroup2 none rw\n");
     scratch_write("cg/memory.max", "1073741824\n");
-    cr_expect_eq(settings_available_bytes("."), (1024 - 64 - 4) * MIB);
+    cr_expect_eq(settings_available_bytes("."), (1024 - 64) * MIB);
+    scratch_write("cg/memory.max", "16777216\n");
+    cr_expect_eq(settings_available_bytes("."), (16 - 2) * MIB);
     scratch_write("cg/memory.max", "8589934592\n");
     cr_expect_eq(settings_available_bytes("."), 2 * GIB);
     scratch_write("cg/memory.max", "4096\n");

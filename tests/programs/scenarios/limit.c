@@ -1,10 +1,13 @@
 /* Ways of using several times the limit. */
 #include "tests/programs/scenario.h"
+#include "tests/random.h"
 
+#include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
+#include <unistd.h>
 
 #define LARGE (96 * MEGABYTE)
 
@@ -75,4 +78,27 @@ SCENARIO(main_stack_overflows)
     CHECK(setrlimit(RLIMIT_STACK, &(struct rlimit){2 * MEGABYTE, 2 * MEGABYTE}) == 0);
     printf("%zu\n", descend(900));
     printf("%zu\n", descend(1100));
+}
+
+/* Only the kernel uses the buffer, so no fault tells that it is hot. Every page that is touched meanwhile misses. */
+SCENARIO(a_buffer_of_system_calls_stays)
+{
+    enum {
+        BUFFER_PAGES = 8,
+        TOUCHES = 60000
+    };
+    char *memory = map_pages(LARGE), *buffer = map_pages(BUFFER_PAGES * PAGE);
+    int zeros = open("/dev/zero", O_RDONLY);
+    size_t lost = 0;
+    uint64_t seed = 1;
+    for (size_t at = 0; at < LARGE; at += PAGE)
+        memory[at] = 1;
+    for (int i = 0; i < TOUCHES; i++) {
+        memory[random_below(&seed, LARGE)]++;
+        if (i % 16 == 0) {
+            lost += BUFFER_PAGES - resident_pages(buffer, BUFFER_PAGES * PAGE);
+            CHECK(read(zeros, buffer, BUFFER_PAGES * PAGE) == BUFFER_PAGES * PAGE);
+        }
+    }
+    CHECK(lost <= 10 * BUFFER_PAGES);
 }
