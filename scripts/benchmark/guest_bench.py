@@ -1,6 +1,6 @@
 """Sets memstretch beside zswap and zram, each with the same total memory. Runs inside the guest: scripts/guest bench.
 
-    guest_bench.py PERCENT REPEATS PROGRAM...
+    guest_bench.py small|full PERCENT REPEATS PROGRAM...
 """
 import contextlib
 import dataclasses
@@ -9,7 +9,7 @@ import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from benchmark import guest_cgroup, scaled
+from benchmark import guest_cgroup, programs, scaled
 from benchmark.guest import INPUTS, SWAP_DISK
 from benchmark.guest_cgroup import Cgroup, Outcome, read_field
 from benchmark.heap_pages import PAGE_BYTES
@@ -111,8 +111,7 @@ def report(rival: str, trials: list[Trial], plain: Outcome, score: Score) -> flo
     return seconds
 
 
-def compare(name: str, percent: int, repeats: int, score: Score) -> None:
-    program = PROGRAMS[name]()
+def compare(name: str, program: Program, percent: int, repeats: int, score: Score) -> None:
     guest_cgroup.stage_inputs(program)
     guest_cgroup.preload_files(program)
     # Opening files and translating code are slow the first time. The limit keeps this run short.
@@ -131,12 +130,13 @@ def compare(name: str, percent: int, repeats: int, score: Score) -> None:
 
 def main() -> int:
     guest_cgroup.ordinary_user()
-    percent, repeats, *names = sys.argv[1:]
+    size, percent, repeats, *names = sys.argv[1:]
     score = Score()
     print("The guest is emulated, which distorts costs: read the bytes faulted in beside each time.\n"
           f"{'':14}{'peak MiB':>9}{'s':>9}{'ratio':>7}{'faulted MiB':>13}")
     for name in names:
-        compare(name, int(percent), int(repeats), score)
+        program = programs.PROGRAMS[name] if size == "full" else PROGRAMS[name]()
+        compare(name, program, int(percent), int(repeats), score)
     return 1 if score.broken else 3 if score.missed else 0
 
 

@@ -5,7 +5,8 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
-from benchmark import guest, guest_bench, guest_kernel
+from benchmark import guest, guest_bench, guest_kernel, inputs
+from benchmark.programs import PROGRAMS
 from benchmark.project import BUILD, ROOT, BenchError, run_script
 
 PYTHON = "/usr/bin/python3"
@@ -49,9 +50,12 @@ def bench(options: argparse.Namespace) -> int:
         raise BenchError("the share is from 1 to 100, and the repeats are at least 1")
     run_script("install-packages", "bench")
     for name in options.programs:
-        guest_bench.PROGRAMS[name]()
-    return guest.run([PYTHON, "-m", "benchmark.guest_bench", str(options.share), str(options.repeats),
-                      *options.programs])
+        if options.full:
+            inputs.prepare(guest.INPUTS, PROGRAMS[name].inputs)
+        else:
+            guest_bench.PROGRAMS[name]()
+    return guest.run([PYTHON, "-m", "benchmark.guest_bench", "full" if options.full else "small", str(options.share),
+                      str(options.repeats), *options.programs])
 
 
 def run(options: argparse.Namespace) -> int:
@@ -75,6 +79,7 @@ def parse_arguments() -> argparse.Namespace:
     action = actions.add_parser("bench", help="memstretch beside zswap and zram")
     action.add_argument("-p", "--programs", type=lambda text: text.split(","), default=list(guest_bench.PROGRAMS),
                         metavar="A,B")
+    action.add_argument("--full", action="store_true", help="on the inputs of scripts/bench, in place of small ones")
     action.add_argument("-s", "--share", type=int, default=50, metavar="PERCENT", help="of the plain peak (50)")
     action.add_argument("-r", "--repeats", type=int, default=1, metavar="N")
     action.set_defaults(action=bench)
