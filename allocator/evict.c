@@ -200,7 +200,7 @@ static void store(struct space *space, const struct workspace *workspace, struct
             space->counters.pages_compressed++;
             space->counters.bytes_compressed_to += parcel->packed.size;
             space->counters.file_pages_compressed +=
-                space->config.file_pages && victim->region->kind != REGION_ANONYMOUS;
+                (victim->page->flags & (PAGE_OF_FILE | PAGE_MODIFIED)) == PAGE_OF_FILE;
         }
     }
 }

@@ -46,8 +46,7 @@ def count_rounds(mode: Mode, parts: list[str], repeats: int) -> dict[Cell, int]:
     cells = [cell for part in parts for cell in PARTS[part](mode)]
     plains = [Cell(cell.workload, PLAIN) for cell in cells]
     least = {cell: mode.repeats for cell in (*plains, *paper_plan.build_gain(mode), *paper_plan.contenders(mode))}
-    # One pass takes a fraction of a second, most of it the disk's.
-    least |= {cell: mode.repeats ** 3 for cell in paper_plan.ONE_PASS}
+    least |= {cell: mode.one_pass_repeats for cell in paper_plan.ONE_PASS}
     return {cell: max(repeats, least.get(cell, 1)) for cell in plains + cells}
 
 

@@ -45,6 +45,7 @@ class Mode:
     figure_limits: int  # how many of the tightest the figures use
     static_percents: tuple[int, ...]
     repeats: int  # of the plain runs, and of the pairs that a narrow target compares
+    one_pass_repeats: int  # it takes a fraction of a second, most of it the disk's
     patience: int  # a run is stopped at this many times the plain time
 
 
@@ -52,10 +53,10 @@ class Mode:
 # make it thrash at its plain peak, so its limits lie above that.
 DEFAULT = Mode("default", compile_level=3, bases=2_000_000, rows=700_000,
                percents={"compile": (75, 60, 50), "mummer": (118, 112, 109), "database": (75, 60, 50)},
-               figure_limits=2, static_percents=(5, 15, 30, 50), repeats=3, patience=12)
+               figure_limits=2, static_percents=(5, 15, 30, 50), repeats=3, one_pass_repeats=27, patience=12)
 QUICK = Mode("quick", compile_level=1, bases=1_200_000, rows=200_000,
              percents={"compile": (70,), "mummer": (122,), "database": (70,)},
-             figure_limits=1, static_percents=(10, 30), repeats=1, patience=4)
+             figure_limits=1, static_percents=(10, 30), repeats=1, one_pass_repeats=1, patience=4)
 
 
 def benchmark_compile(directory: Path) -> Program:
