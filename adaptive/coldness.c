@@ -56,10 +56,9 @@ enum page_queue coldness_choose(struct coldness *coldness, const size_t lengths[
         }
         open_pages += lengths[queue];
     }
-    if (++coldness->turn % TRIAL_EVERY == 0) {
-        int other = (best + 1 + (int)(coldness->turn / TRIAL_EVERY % (PAGE_QUEUES - 1))) % PAGE_QUEUES;
-        best = lengths[other] >= batch_pages || other == QUEUE_MAIN ? other : best;
-    }
+    int other = (best + 1 + (int)(++coldness->turn / TRIAL_EVERY % (PAGE_QUEUES - 1))) % PAGE_QUEUES;
+    coldness->on_trial = coldness->turn % TRIAL_EVERY == 0 && (lengths[other] >= batch_pages || other == QUEUE_MAIN);
+    best = coldness->on_trial ? other : best;
     coldness->evicted[best] += (double)batch_pages;
     double fading = 1 - (double)batch_pages / (double)(MEMORY_LENGTH * open_pages + 2 * batch_pages);
     for (int queue = 0; queue < PAGE_QUEUES; queue++) {

@@ -34,6 +34,7 @@ struct arrival {
 
 struct coldness {
     unsigned turn;
+    bool on_trial;                                      /* the batch comes from a queue that is not the best */
     double evicted[PAGE_QUEUES], returned[PAGE_QUEUES]; /* both fade */
 };
 
@@ -45,10 +46,11 @@ size_t coldness_capacity(enum page_queue queue, size_t open_pages);
 /* The queue that the next batch of victims comes from. */
 enum page_queue coldness_choose(struct coldness *coldness, const size_t lengths[PAGE_QUEUES], size_t batch_pages);
 
-/* Whether the page at the head of its queue goes round again. */
-static inline bool coldness_spares(struct warmth *warmth)
+/* Whether the page at the head of its queue goes round again. A trial spares none: a queue that is only ever tried
+ * turns so slowly that pages which were hot once would never leave. */
+static inline bool coldness_spares(const struct coldness *coldness, struct warmth *warmth)
 {
-    if (!warmth->laps)
+    if (!warmth->laps || coldness->on_trial)
         return false;
     warmth->laps--;
     return true;

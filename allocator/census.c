@@ -197,6 +197,7 @@ static bool proc_is_ours(void)
 void census_take(struct job *job, uint64_t pid_space)
 {
     size_t spent = job->spent, members = 0, overlap = 0, charged = 0, of_files = 0;
+    size_t unseen_shared = 0, most_unseen_shared = 0;
     bool readable = proc_is_ours();
     census_sweep(job, pid_space);
     for (struct member *row = job->members; row < job->members + job->rows; row++) {
@@ -220,10 +221,14 @@ void census_take(struct job *job, uint64_t pid_space)
             charged += usage.charged;
             of_files += usage.of_files;
         } else if (token) {
+            size_t shared = size_min(row->shared, row->figures.resident_bytes);
             charged += row->figures.resident_bytes;
+            unseen_shared += shared;
+            most_unseen_shared = size_max(most_unseen_shared, shared);
         }
     }
     job->overlap = spent + overlap;
-    job->measured_bytes = charged + of_files;
+    /* Members that cannot be looked up earn no credit, but what they last shared is no proof of an excess either. */
+    job->measured_bytes = size_less(charged + of_files, unseen_shared - most_unseen_shared);
     follow_cgroup(job, charged, of_files);
 }

@@ -79,7 +79,7 @@ static void gather(struct space *space, struct batch *batch, size_t *budget, uns
             *budget = ++empty < PAGE_QUEUES ? *budget : 0;
             continue;
         }
-        if (!space->config.stress && coldness_spares(&page->warmth)) {
+        if (!space->config.stress && coldness_spares(&space->coldness, &page->warmth)) {
             pages_enqueue(space, address, page, page->state, QUEUE_MAIN);
             continue;
         }

@@ -42,7 +42,7 @@ static void evict(void)
     enum page_queue queue = coldness_choose(&model.coldness, model.lengths, BATCH);
     for (int count = 0; count < BATCH && model.lengths[queue];) {
         size_t page = pop(queue);
-        if (coldness_spares(&model.pages[page].warmth)) {
+        if (coldness_spares(&model.coldness, &model.pages[page].warmth)) {
             push(QUEUE_MAIN, page);
             continue;
         }
@@ -100,4 +100,18 @@ Test(coldness, hot_pages_outlast_random_ones)
         cold_misses += touch(hot + random_below(&seed, PAGES - hot), true);
     }
     cr_expect_lt(hot_misses, cold_misses / 12); /* a quarter, oldest first */
+}
+
+Test(coldness, pages_that_were_hot_leave_under_a_long_stream)
+{
+    size_t hot = FRAMES / 8, still_open = 0;
+    for (size_t page = 0; page < hot; page++) {
+        model.pages[page].evicted = true;
+        model.pages[page].warmth.earned = UINT8_MAX;
+        touch(page, true);
+    }
+    misses_of_last_pass(hot, PAGES - hot, 20);
+    for (size_t page = 0; page < hot; page++)
+        still_open += model.pages[page].open;
+    cr_expect_eq(still_open, 0);
 }
