@@ -10,7 +10,7 @@
 /* What shrinking will cost shows only later, so it takes this much more evidence than growing, and near faults that
  * take this share of the time. */
 #define SHRINK_EVIDENCE 3
-#define NOTABLE_SHARE 0.08
+#define NOTABLE_SHARE 0.15
 
 /* The consecutive expense hits at which growth is locked, and at which the cache shrinks. 0 is never. The paper gives
  * no numbers for sluggish, only that it waits for stronger evidence: here, twice as much. */

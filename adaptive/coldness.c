@@ -15,9 +15,9 @@
 #define NEIGHBOUR_WEIGHT 0.1
 /* Evidence fades over this many times the open pages. */
 #define MEMORY_LENGTH 2
-/* Each later queue is taken to lose this share more of its victims, so that a program which only fills memory keeps its
- * first pages for the scan that follows. */
-#define EARLY_BIAS 0.005
+/* Each earlier queue is favoured by this much, so that a program which only fills memory keeps its first pages for the
+ * scan that follows, and a loop does not waver between the queues. */
+#define EARLY_BIAS 0.85
 /* One batch in so many comes from another queue, to keep the evidence on it fresh. */
 #define TRIAL_EVERY 16
 
@@ -46,15 +46,15 @@ enum page_queue coldness_choose(struct coldness *coldness, const size_t lengths[
 {
     int best = QUEUE_MAIN;
     size_t open_pages = 0;
-    double lowest = 0;
+    double lowest = 0, bias = 1;
     for (int queue = QUEUE_MAIN; queue >= 0; queue--) {
-        double rate =
-            (coldness->returned[queue] + 1) / (coldness->evicted[queue] + (double)batch_pages) + EARLY_BIAS * queue;
+        double rate = bias * (coldness->returned[queue] + 1) / (coldness->evicted[queue] + (double)batch_pages);
         if (lengths[queue] >= batch_pages && (lowest == 0 || rate < lowest)) {
             best = queue;
             lowest = rate;
         }
         open_pages += lengths[queue];
+        bias *= EARLY_BIAS;
     }
     int other = (best + 1 + (int)(++coldness->turn / TRIAL_EVERY % (PAGE_QUEUES - 1))) % PAGE_QUEUES;
     coldness->on_trial = coldness->turn % TRIAL_EVERY == 0 && (lengths[other] >= batch_pages || other == QUEUE_MAIN);
