@@ -185,6 +185,8 @@ static void admit(struct space *space, const struct run_load *run, size_t index)
     enum page_queue queue = coldness_admit(&space->coldness, &page->warmth, arrival, open_pages(space));
     /* A file's pages leave in order, as the page cache lets go only of whole folios. */
     queue = page->flags & PAGE_OF_FILE ? QUEUE_MAIN : queue;
+    /* The paper's policies do not fault around, so their early queues would fill with pages that are in use. */
+    queue = space->config.policy != POLICY_AUTO && arrival.evicted_before && arrival.alone ? QUEUE_MAIN : queue;
     settle_copy(space, run, page, queue);
     pages_enqueue(space, address, page, run->frozen ? PAGE_CLEAN : PAGE_RESIDENT, queue);
 }
