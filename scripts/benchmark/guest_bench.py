@@ -9,7 +9,7 @@ import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from benchmark import guest_cgroup, programs, scaled
+from benchmark import guest_cgroup, inputs, programs, scaled
 from benchmark.guest import INPUTS, SWAP_DISK
 from benchmark.guest_cgroup import Cgroup, Outcome, read_field
 from benchmark.heap_pages import PAGE_BYTES
@@ -33,6 +33,14 @@ class Trial:
     outcome: Outcome
     peak_bytes: int
     faulted_bytes: int
+
+
+def prepared(name: str, size: str) -> Program:
+    """Writes the inputs that are missing. The guest cannot, so this is first called outside it."""
+    if size == "small":
+        return PROGRAMS[name]()
+    inputs.prepare(INPUTS, programs.PROGRAMS[name].inputs)
+    return programs.PROGRAMS[name]
 
 
 def bytes_swapped_in() -> int:
@@ -135,8 +143,7 @@ def main() -> int:
     print("The guest is emulated, which distorts costs: read the bytes faulted in beside each time.\n"
           f"{'':14}{'peak MiB':>9}{'s':>9}{'ratio':>7}{'faulted MiB':>13}")
     for name in names:
-        program = programs.PROGRAMS[name] if size == "full" else PROGRAMS[name]()
-        compare(name, program, int(percent), int(repeats), score)
+        compare(name, prepared(name, size), int(percent), int(repeats), score)
     return 1 if score.broken else 3 if score.missed else 0
 
 

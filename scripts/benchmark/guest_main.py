@@ -5,8 +5,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
-from benchmark import guest, guest_bench, guest_kernel, inputs
-from benchmark.programs import PROGRAMS
+from benchmark import guest, guest_bench, guest_kernel
 from benchmark.project import BUILD, ROOT, BenchError, run_script
 
 PYTHON = "/usr/bin/python3"
@@ -49,13 +48,11 @@ def bench(options: argparse.Namespace) -> int:
     if not 0 < options.share <= 100 or options.repeats < 1:
         raise BenchError("the share is from 1 to 100, and the repeats are at least 1")
     run_script("install-packages", "bench")
+    size = "full" if options.full else "small"
     for name in options.programs:
-        if options.full:
-            inputs.prepare(guest.INPUTS, PROGRAMS[name].inputs)
-        else:
-            guest_bench.PROGRAMS[name]()
-    return guest.run([PYTHON, "-m", "benchmark.guest_bench", "full" if options.full else "small", str(options.share),
-                      str(options.repeats), *options.programs])
+        guest_bench.prepared(name, size)
+    return guest.run([PYTHON, "-m", "benchmark.guest_bench", size, str(options.share), str(options.repeats),
+                      *options.programs])
 
 
 def run(options: argparse.Namespace) -> int:

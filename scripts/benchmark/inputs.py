@@ -1,4 +1,5 @@
 """Writes the workloads' inputs, the same bytes every time."""
+import filecmp
 import random
 import shutil
 from collections.abc import Callable, Iterable
@@ -65,11 +66,12 @@ WRITERS: dict[str, Callable[[Path], None]] = {
 
 
 def prepare(directory: Path, names: Iterable[str]) -> None:
-    """Copies the named files of workloads/, and generates the others unless they are there already."""
+    """Copies the named files of workloads/, and generates the others. Writes nothing that is current already."""
     directory.mkdir(parents=True, exist_ok=True)
     for name in names:
         if name not in WRITERS:
-            shutil.copyfile(SOURCES / name, directory / name)
+            if not (directory / name).exists() or not filecmp.cmp(SOURCES / name, directory / name, shallow=False):
+                shutil.copyfile(SOURCES / name, directory / name)
         elif not (directory / name).exists():
             partial = directory / f"{name}.partial"
             WRITERS[name](partial)

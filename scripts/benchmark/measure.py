@@ -86,6 +86,9 @@ def execute(command: Sequence[str], server: Server | None, site: Site, scratch: 
     try:
         service = serve(server, parent) if server else None
         parent.wait()
+    except BenchError as error:
+        said = (scratch / "stderr").read_text(errors="replace").splitlines()[-3:]
+        raise BenchError(" / ".join([str(error).strip(), *said])) from error
     finally:
         watcher.finished.set()
         watcher.join()

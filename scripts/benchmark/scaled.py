@@ -1,6 +1,5 @@
 """Workloads whose size is a parameter, for the guest and the experiments. Each function writes the inputs that are
 missing from `directory`, and returns the program that reads them."""
-import filecmp
 import os
 import random
 from collections.abc import Callable, Sequence
@@ -25,9 +24,7 @@ def provide(directory: Path, name: str, write: Callable[[Path], object]) -> str:
 
 
 def copied(directory: Path, name: str) -> str:
-    """Writes nothing if the copy is current, as in the guest, where the directory is read-only."""
-    if not (directory / name).exists() or not filecmp.cmp(inputs.SOURCES / name, directory / name, shallow=False):
-        inputs.prepare(directory, [name])
+    inputs.prepare(directory, [name])
     return name
 
 
