@@ -24,17 +24,18 @@
 enum page_queue coldness_admit(struct coldness *coldness, struct warmth *warmth, struct arrival arrival,
                                size_t open_pages)
 {
+    enum page_queue first = coldness->oldest_first ? QUEUE_MAIN : QUEUE_NEW;
     warmth->laps = 0;
     if (!arrival.evicted_before)
-        return QUEUE_NEW;
+        return first;
     if (arrival.distance < open_pages)
         coldness->returned[arrival.evicted_from] += arrival.demanded ? 1 : NEIGHBOUR_WEIGHT;
-    size_t horizon = arrival.alone ? open_pages : open_pages / STREAM_DIVISOR,
-           earned = arrival.distance < open_pages / SOON_DIVISOR ? warmth->earned : 0;
+    size_t horizon = arrival.alone ? open_pages : open_pages / STREAM_DIVISOR;
+    size_t earned = arrival.distance < open_pages / SOON_DIVISOR ? warmth->earned : 0;
     if (arrival.demanded && arrival.distance < horizon)
         earned += 1 + LAPS_A_FAULT * (horizon - arrival.distance) / horizon;
     warmth->laps = warmth->earned = (uint8_t)(earned < MOST_LAPS ? earned : MOST_LAPS);
-    return earned ? QUEUE_MAIN : QUEUE_NEW;
+    return earned ? QUEUE_MAIN : first;
 }
 
 size_t coldness_capacity(enum page_queue queue, size_t open_pages)
@@ -44,6 +45,8 @@ size_t coldness_capacity(enum page_queue queue, size_t open_pages)
 
 enum page_queue coldness_choose(struct coldness *coldness, const size_t lengths[PAGE_QUEUES], size_t batch_pages)
 {
+    if (coldness->oldest_first)
+        return QUEUE_MAIN;
     int best = QUEUE_MAIN;
     size_t open_pages = 0;
     double lowest = 0, bias = 1;

@@ -33,6 +33,7 @@ struct arrival {
 };
 
 struct coldness {
+    bool oldest_first; /* only the last queue is used, which comes nearest to the paper's LRU */
     unsigned turn;
     bool on_trial;                                      /* the batch comes from a queue that is not the best */
     double evicted[PAGE_QUEUES], returned[PAGE_QUEUES]; /* both fade */

@@ -121,7 +121,9 @@ void cache_review(struct space *space)
         size_max(room / PAGE_BYTES / CACHE_MARGIN_DIVISOR, LEAST_INTERVAL_PAGES))
         return;
     const struct counters *counters = &space->counters;
-    uint64_t now = os_cycles(), units = counters->faults + counters->first_touches + counters->pages_evicted;
+    uint64_t now = os_cycles();
+    /* With memory full, as many pages leave as come in, and only those that leave are all counted. */
+    uint64_t units = counters->faults + counters->first_touches + counters->pages_evicted;
     uint64_t serving = size_less(space->room.fault_cycles, interval->fault_cycles_then + interval->swap_cycles);
     uint64_t each = UNITS_A_LONE_FAULT * serving / (size_less(units, interval->units_then) + 1);
     const struct store_stats *stats = store_stats(space->store);

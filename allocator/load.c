@@ -76,15 +76,15 @@ static void claim(struct space *space, struct run_load *run)
     run->span.end = run->span.start + run->count * PAGE_BYTES;
 }
 
-/* Tells the policies where the pages were found. Only the page that faulted counts as a hit. */
+/* Tells the policies where the pages were found. Only the page that faulted, or a call's first, counts as a hit. */
 static void note_sources(struct space *space, const struct run_load *run)
 {
     size_t room_pages = space->room.shared_bytes / PAGE_BYTES;
     for (size_t i = 0; i < run->count; i++) {
         const struct page *page = run->pages[i];
-        bool demanded = run->span.start + i * PAGE_BYTES == run->demand.page || (!run->demand.page && i == 0);
+        bool faulted = run->span.start + i * PAGE_BYTES == run->demand.page || (!run->demand.page && i == 0);
         if (run->states[i] == PAGE_UNTOUCHED) {
-            space->counters.first_touches += demanded;
+            space->counters.first_touches += faulted;
             continue;
         }
         enum store_place place = page->key ? store_locate(space->store, page->key) : PLACE_NOWHERE;
@@ -94,13 +94,13 @@ static void note_sources(struct space *space, const struct run_load *run)
         else if (!page->key || place == PLACE_SWAP)
             clean_policy_missed(&space->clean_policy, space->evictions - page->stamp, room_pages);
         space->counters.pages_faulted_in++;
-        space->counters.faults += demanded;
+        space->counters.faults += faulted;
         size_t bucket = history_bucket(space->evictions - page->stamp);
         space->history.pages_at[bucket]++;
-        space->history.faults_at[bucket] += demanded;
-        if (demanded)
+        space->history.faults_at[bucket] += faulted;
+        if (faulted)
             cache_note_hit(space, place, space->evictions - page->stamp);
-        if (demanded && space->on_fault)
+        if (faulted && space->on_fault)
             space->on_fault(run->span.start + i * PAGE_BYTES);
     }
     sharing_note_store_use(space, run->count);
@@ -185,8 +185,6 @@ static void admit(struct space *space, const struct run_load *run, size_t index)
     enum page_queue queue = coldness_admit(&space->coldness, &page->warmth, arrival, open_pages(space));
     /* A file's pages leave in order, as the page cache lets go only of whole folios. */
     queue = page->flags & PAGE_OF_FILE ? QUEUE_MAIN : queue;
-    /* The paper's policies do not fault around, so their early queues would fill with pages that are in use. */
-    queue = space->config.policy != POLICY_AUTO && arrival.evicted_before && arrival.alone ? QUEUE_MAIN : queue;
     settle_copy(space, run, page, queue);
     pages_enqueue(space, address, page, run->frozen ? PAGE_CLEAN : PAGE_RESIDENT, queue);
 }

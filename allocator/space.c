@@ -18,6 +18,7 @@ void space_init(struct space *space, const struct space_config *config)
     space->most_workspaces = (unsigned)size_min(2 + config->limit_bytes / LIMIT_A_WORKSPACE, MOST_WORKSPACES);
     space->context.alone = true;
     space->cache_policy = (struct cache_policy){.kind = config->policy, .static_bytes = config->static_bytes};
+    space->coldness.oldest_first = config->policy != POLICY_AUTO;
     space->clean_policy.choice = config->clean_pages;
     usage_restart(space);
     space->program_break = (uintptr_t)os_syscall(SYS_brk, 0);

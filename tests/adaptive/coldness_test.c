@@ -85,6 +85,14 @@ Test(coldness, a_loop_over_more_than_fits_keeps_a_part_in_memory)
     cr_expect_lt(misses_of_last_pass(0, loop, 10), loop * 2 / 3); /* a half at best; all of it, oldest first */
 }
 
+Test(coldness, oldest_first_keeps_the_newest_pages)
+{
+    size_t newest = FRAMES - BATCH, all = 2 * (size_t)FRAMES;
+    model.coldness.oldest_first = true;
+    misses_of_last_pass(0, all, 1);
+    cr_expect_eq(misses_of_last_pass(all - newest, newest, 1), 0);
+}
+
 Test(coldness, a_new_working_set_displaces_the_old)
 {
     misses_of_last_pass(0, 2 * (size_t)FRAMES, 5);
