@@ -3,11 +3,6 @@
 /* A stream may skip this many pages, or half its window, and still be one: it passes over pages that are open. */
 #define SMALLEST_SKIP 2
 
-#define SAMPLE_EVERY 16
-#define FADING 0.95
-/* A sibling that is used saves a trap, and one that is not costs a round trip, which is somewhat more. */
-#define PAYING_SHARE 0.6
-
 static uintptr_t reach(const struct fault_stream *stream)
 {
     uintptr_t half = (stream->window.end - stream->window.first) / 2;
@@ -52,28 +47,4 @@ struct fault_window fault_around_next(struct fault_around *around, uintptr_t pag
     stream->last_used = around->clock;
     stream->steps += stream->steps < UINT16_MAX;
     return stream->window;
-}
-
-static void sample_block(struct fault_around *around, uintptr_t block, unsigned siblings)
-{
-    for (size_t i = 0; i < FAULT_STREAMS; i++) {
-        if (around->sampled[i] == block) {
-            around->siblings_used++;
-            return;
-        }
-    }
-    around->sampled[around->samples++ % FAULT_STREAMS] = block;
-    around->siblings = (around->siblings + siblings) * FADING;
-    around->siblings_used *= FADING;
-}
-
-struct fault_window fault_around_widen(struct fault_around *around, uintptr_t page, struct fault_window window,
-                                       unsigned siblings)
-{
-    uintptr_t block = page / FAULT_BLOCK_PAGES, first = block * FAULT_BLOCK_PAGES, end = first + FAULT_BLOCK_PAGES;
-    if (((uint32_t)block * 2654435761U >> 16) % SAMPLE_EVERY == 0)
-        sample_block(around, block, siblings);
-    else if (around->siblings_used > PAYING_SHARE * (around->siblings + 1))
-        return (struct fault_window){first < window.first ? first : window.first, end > window.end ? end : window.end};
-    return window;
 }

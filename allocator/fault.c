@@ -32,41 +32,58 @@ static struct span bridged(const struct space *space, struct span window)
     return window;
 }
 
+static bool is_stored(const struct space *space, uintptr_t address)
+{
+    const struct page *page = page_table_find(&space->table, address);
+    return page && page->key && page->state == PAGE_EVICTED;
+}
+
 /* The paper's policies read ahead only what is not in the cache (its section 2.3.2). */
 static bool faults_around(const struct space *space, uintptr_t address)
 {
-    const struct page *page = page_table_find(&space->table, address);
-    if (page && page->key && page->state == PAGE_EVICTED)
-        return space->config.policy == POLICY_AUTO && !space->config.stress;
-    return true;
+    return !is_stored(space, address) || (space->config.policy == POLICY_AUTO && !space->config.stress);
 }
 
-static struct fault_window widen(struct space *space, uintptr_t page, struct fault_window window)
+/* A bit for each evicted page of the largest block around `page`. */
+static uint64_t evicted_around(const struct space *space, uintptr_t page)
 {
-    unsigned siblings = 0;
-    for (uintptr_t i = 0, other = page - page % FAULT_BLOCK_PAGES; i < FAULT_BLOCK_PAGES; i++, other++)
-        siblings += (other < window.first || other >= window.end) &&
-                    page_table_state(&space->table, other << PAGE_BITS) == PAGE_EVICTED;
-    return fault_around_widen(&space->fault_around, page, window, siblings);
+    uint64_t evicted = 0;
+    for (uintptr_t i = 0, first = page - page % LARGEST_FAULT_BLOCK; i < LARGEST_FAULT_BLOCK; i++)
+        evicted |= (uint64_t)(page_table_state(&space->table, (first + i) << PAGE_BITS) == PAGE_EVICTED) << i;
+    return evicted;
+}
+
+static struct fault_window widen(struct space *space, uintptr_t page, struct fault_window window, bool dear)
+{
+    if (page_table_state(&space->table, page << PAGE_BITS) != PAGE_EVICTED)
+        return fault_blocks_widen(&space->fault_blocks, page, window, SMALLEST_FAULT_BLOCK, dear);
+    window = fault_blocks_widen(&space->fault_blocks, page, window, space->batch_pages, dear);
+    uint64_t evicted = fault_blocks_is_sampled(page) ? evicted_around(space, page) : 0;
+    fault_blocks_note(&space->fault_blocks, page, window, evicted);
+    return window;
 }
 
 static struct span window_for(struct space *space, const struct region *region, struct demand *demand)
 {
     struct span span = span_of_pages(demand->page, 1);
+    bool by_protection = engine_of(space, region)->by_protection;
     if (faults_around(space, demand->page)) {
         bool fresh = page_table_state(&space->table, demand->page) == PAGE_UNTOUCHED;
         struct fault_window window =
             fault_around_next(&space->fault_around, demand->page >> PAGE_BITS, space->batch_pages, fresh);
-        if (!fresh && window.end - window.first < FAULT_BLOCK_PAGES)
-            window = widen(space, demand->page >> PAGE_BITS, window);
+        if (!fresh)
+            window = widen(space, demand->page >> PAGE_BITS, window, by_protection);
         span = (struct span){window.first << PAGE_BITS, window.end << PAGE_BITS};
     }
     /* A neighbour that is not written must stay its file's. */
     if (demand->writing && region->kind == REGION_PRIVATE_FILE)
         return span_of_pages(demand->page, 1);
     demand->alone = span_bytes(span) == PAGE_BYTES;
-    bool short_of_edges = engine_of(space, region)->by_protection && 8 * space->room.edges > 7 * space->room.most_edges;
-    return short_of_edges ? bridged(space, span) : span;
+    if (by_protection && 8 * space->room.edges > 7 * space->room.most_edges)
+        return bridged(space, span);
+    /* That a page is used again says nothing of neighbours that never were. */
+    demand->stored_only = region->kind == REGION_ANONYMOUS && is_stored(space, demand->page);
+    return span;
 }
 
 static void load_or_die(struct space *space, const struct region *piece, struct demand demand)

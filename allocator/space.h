@@ -10,7 +10,7 @@
 
 #include "adaptive/cache_policy.h"
 #include "adaptive/clean_policy.h"
-#include "adaptive/fault_around.h"
+#include "adaptive/fault_blocks.h"
 #include "adaptive/read_only.h"
 #include "adaptive/thrashing.h"
 #include "allocator/budget.h"
@@ -121,6 +121,7 @@ struct space {
     struct clean_policy clean_policy;
     struct coldness coldness;
     struct fault_around fault_around;
+    struct fault_blocks fault_blocks;
     struct read_only read_only;
     struct room room;
     struct thrashing thrashing;

@@ -78,28 +78,3 @@ Test(fault_around, a_window_of_evicted_pages_grows_slowly)
         next += sizes[i];
     }
 }
-
-/* Visits blocks at random, and returns the faults a block over the last half. */
-static double faults_a_block(uintptr_t used_pages, uint64_t seed, size_t *brought)
-{
-    size_t faults = 0;
-    *brought = 0;
-    for (int visit = 0; visit < 4000; visit++) {
-        uintptr_t first = (FAR + random_below(&seed, FAR)) * FAULT_BLOCK_PAGES;
-        for (uintptr_t page = first; page < first + used_pages;) {
-            struct fault_window window = fault_around_widen(&around, page, (struct fault_window){page, page + 1}, 3);
-            faults += visit >= 2000;
-            *brought += visit >= 2000 ? window.end - window.first : 0;
-            page = window.end;
-        }
-    }
-    return (double)faults / 2000;
-}
-
-Test(fault_around, blocks_come_in_whole_only_while_they_are_used_whole)
-{
-    size_t brought;
-    cr_expect_lt(faults_a_block(FAULT_BLOCK_PAGES, 1, &brought), 1.3);
-    faults_a_block(1, 2, &brought);
-    cr_expect_eq(brought, 2000);
-}

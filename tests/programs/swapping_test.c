@@ -62,6 +62,15 @@ Test(swapping, a_page_that_is_only_read_is_not_compressed_again)
     }
 }
 
+Test(swapping, a_block_that_is_used_whole_takes_few_faults)
+{
+    for (const char *const *engine = engines(); *engine; engine++) {
+        struct run run = run_on_engine("$SCENARIOS/swapping scattered_blocks", CACHE_HOLDS_IT, *engine);
+        cr_expect(run.status == 0 && strcmp(run.out, "right\n") == 0, "%s: %s", *engine, run.err);
+        cr_expect_gt(run_counter(&run, "pages_faulted_in"), 5 * run_counter(&run, "faults"), "%s", *engine);
+    }
+}
+
 Test(swapping, a_kept_copy_is_dropped_when_its_page_changes)
 {
     expect_same("$SCENARIOS/swapping change_behind_a_scan", CACHE_HOLDS_IT);

@@ -37,6 +37,22 @@ SCENARIO(scan_in_the_cache)
     puts("right");
 }
 
+/* Neither the blocks nor their pages are read in order. The first page of each is a hole. */
+SCENARIO(scattered_blocks)
+{
+    const size_t block_pages = 16, blocks = SIZE / PAGE / block_pages;
+    char *memory = scanned(0);
+    for (size_t block = 0; block < blocks; block++)
+        CHECK(madvise(memory + block * block_pages * PAGE, PAGE, MADV_DONTNEED) == 0);
+    for (size_t visit = 0; visit < 16 * blocks; visit++) {
+        for (size_t step = 1; step < block_pages; step++) {
+            size_t page = visit * 37 % blocks * block_pages + step * 7 % block_pages;
+            CHECK(stamped(memory + page * PAGE, 1, page));
+        }
+    }
+    puts("right");
+}
+
 /* A page that kept its copy while it was only read must not come back from that copy once it has changed. */
 SCENARIO(change_behind_a_scan)
 {
