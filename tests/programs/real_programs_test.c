@@ -6,13 +6,6 @@
 
 PROGRAM_SUITE(real_programs);
 
-/* That advice depends on how fast the machine is. Any other warning fails the test. */
-static void drop_thrashing_advice(char *text)
-{
-    for (char *line, *end; (line = strstr(text, "memstretch: the job is thrashing")) && (end = strchr(line, '\n'));)
-        memmove(line, end + 1, strlen(end + 1) + 1);
-}
-
 /* The quick run gives each setting one engine, and the long run both. */
 static void try_program(const char *name, const char *limit)
 {
@@ -25,7 +18,7 @@ static void try_program(const char *name, const char *limit)
     for (size_t i = 0; i < (is_long_run() ? 2 * engine_count : 2); i++) {
         const char *setting = settings[i % 2], *chosen = engine[(i + i / 2 + strlen(name)) % engine_count];
         struct run run = run_on_engine(command, setting, chosen);
-        drop_thrashing_advice(run.err);
+        run_drop_thrashing_advice(&run);
         cr_expect(run.status == 0 && strcmp(run.out, plain.out) == 0 && strcmp(run.err, plain.err) == 0,
                   "%s %s: status %d\n%.2000s%.2000s\nplainly: %.2000s", setting, chosen, run.status, run.out, run.err,
                   plain.out);

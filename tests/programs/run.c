@@ -127,6 +127,13 @@ int run_warnings(const struct run *run)
     return count;
 }
 
+void run_drop_thrashing_advice(struct run *run)
+{
+    char *line = strstr(run->err, "memstretch: the job is thrashing"), *end = line ? strchr(line, '\n') : NULL;
+    if (end)
+        memmove(line, end + 1, strlen(end + 1) + 1);
+}
+
 const char *const *engines(void)
 {
     static const char *both[] = {"MEMSTRETCH_ENGINE=mprotect", "MEMSTRETCH_ENGINE=userfaultfd", NULL};
@@ -154,6 +161,8 @@ uint64_t expect_same(const char *command, const char *settings)
     uint64_t peak = 0;
     for (const char *const *engine = engines(); *engine; engine++) {
         struct run run = run_on_engine(command, settings, *engine);
+        if (is_long_run())
+            run_drop_thrashing_advice(&run);
         cr_expect(
             run.status == plain.status && strcmp(run.out, plain.out) == 0 && strcmp(run.err, plain.err) == 0,
             "%s %s %s\nstatus %d, plainly %d\nstdout: %.2000s\nplainly: %.2000s\nstderr: %.2000s\nplainly: %.2000s",
