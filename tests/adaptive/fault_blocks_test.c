@@ -6,6 +6,8 @@
 #include <criterion/criterion.h>
 
 #define VISITS 4000
+/* Over all the visits, so that one page too many shows. */
+#define HALF_A_PAGE (0.5 / VISITS)
 
 struct habit {
     size_t block_pages, used_pages;
@@ -57,8 +59,9 @@ Test(fault_blocks, the_window_follows_the_size_of_the_blocks_that_are_used_whole
     static const size_t sizes[] = {4, 64, 16, 1, 16, 4};
     for (size_t i = 0; i < sizeof sizes / sizeof *sizes; i++) {
         struct cost cost = cost_of((struct habit){sizes[i], sizes[i], LARGEST_FAULT_BLOCK, false});
-        cr_expect_lt(cost.faults, 1.4, "%.2f faults for %zu pages", cost.faults, sizes[i]);
-        cr_expect_float_eq(cost.pages, (double)sizes[i], 0.01, "%.2f pages for %zu", cost.pages, sizes[i]);
+        double most_faults = sizes[i] == SMALLEST_FAULT_BLOCK ? 1.3 : 1.4;
+        cr_expect_lt(cost.faults, most_faults, "%.2f faults for %zu pages", cost.faults, sizes[i]);
+        cr_expect_float_eq(cost.pages, (double)sizes[i], HALF_A_PAGE, "%.4f pages for %zu", cost.pages, sizes[i]);
     }
 }
 

@@ -33,7 +33,7 @@ struct run run_command(const char *command, const char *settings);
 uint64_t run_counter(const struct run *run, const char *key);
 /* The lines of its stderr that are memstretch's. */
 int run_warnings(const struct run *run);
-/* Takes that line out of its stderr. Whether a long run gets it depends on how fast the machine is. */
+/* Takes the line on thrashing out of its stderr. Whether a long run gets one depends on how fast the machine is. */
 void run_drop_thrashing_advice(struct run *run);
 
 /* The engines that this machine allows, as settings, up to a NULL. Says so if it leaves one out. */
