@@ -72,6 +72,15 @@ def serve(server: Server, parent: subprocess.Popen[bytes]) -> Service | None:
     return None
 
 
+def errors_in(scratch: Path) -> list[str]:
+    return (scratch / "stderr").read_text(errors="replace").splitlines()
+
+
+def failure(cause: str, scratch: Path) -> BenchError:
+    """Quotes the program's last lines of stderr."""
+    return BenchError(" / ".join([cause, *errors_in(scratch)[-3:]]))
+
+
 def execute(command: Sequence[str], server: Server | None, site: Site, scratch: Path, timeout: float,
             sample: bool) -> tuple[Service | None, int]:
     """Leaves the files stdout, stderr and report in `scratch`. Returns what clients saw, and the sampled peak."""
@@ -87,8 +96,7 @@ def execute(command: Sequence[str], server: Server | None, site: Site, scratch: 
         service = serve(server, parent) if server else None
         parent.wait()
     except BenchError as error:
-        said = (scratch / "stderr").read_text(errors="replace").splitlines()[-3:]
-        raise BenchError(" / ".join([str(error).strip(), *said])) from error
+        raise failure(str(error).strip(), scratch) from error
     finally:
         watcher.finished.set()
         watcher.join()
@@ -118,14 +126,13 @@ def measure(program: Program, site: Site, flags: Sequence[str] | None = None, *,
             command = [str(site.launcher), *([f"--stats={scratch}/%p.json"] if stats else []), *flags, "--", *command]
         service, sampled_bytes = execute(command, server, site, scratch, timeout, sample)
 
-        errors = (scratch / "stderr").read_text(errors="replace").splitlines()
         report = (scratch / "report").read_text().split() if (scratch / "report").exists() else ["unknown"]
         if report[0] != "0" or (server and not service):
-            raise BenchError(" / ".join([f"ended with status {report[0]}", *errors[-3:]]))
+            raise failure(f"ended with status {report[0]}", scratch)
         output = service.output.encode() if service else (scratch / "stdout").read_bytes()
         return Run(digest=hashlib.sha256(output).hexdigest(),
                    seconds=service.seconds if service else float(report[1]),
                    peak_bytes=sampled_bytes if sample else int(report[2]) * 1024,
-                   warnings=tuple(line for line in errors if line.startswith("memstretch: ")),
+                   warnings=tuple(line for line in errors_in(scratch) if line.startswith("memstretch: ")),
                    dumps=tuple(map(read_dump, scratch.glob("*.json"))),
                    p99_ms=service.p99_ms if service else None)
