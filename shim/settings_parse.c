@@ -191,6 +191,7 @@ CHOICE_READER(read_cell_pages, cell_pages, 1U << choice)
 CHOICE_READER(read_file_pages, file_pages, choice == 0)
 CHOICE_READER(read_clean_pages, clean_pages, (enum clean_choice)choice)
 CHOICE_READER(read_engine, engine, (enum engine_choice)choice)
+CHOICE_READER(read_io_uring, io_uring, choice == 0)
 CHOICE_READER(read_stress, stress, choice == 0)
 
 static bool read_policy(const struct reading *reading)
