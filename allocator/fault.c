@@ -5,8 +5,6 @@
 
 /* When mappings run short, a fault closes a gap of up to this many pages to an open neighbour. */
 #define LONGEST_BRIDGE 16
-/* A fault that the space cannot explain may predate a change that cured it, so it is run again, this often at most. */
-#define MOST_DOUBTS 4
 
 static bool permits(const struct region *region, enum access access)
 {
@@ -97,19 +95,23 @@ static void load_or_die(struct space *space, const struct region *piece, struct 
     space->room.fault_cycles += os_cycles() - start;
 }
 
-/* Whether a fault that needs no page deserves another try. */
-static bool doubt(struct space *space, struct visitor *visitor, uintptr_t page, bool is_open_now)
+/* The kernel refuses a change of protection when it is out of mappings, which can leave an open page closed. */
+static void reopen(struct space *space, const struct region *region, uintptr_t address)
 {
-    bool same_world = visitor->openings == space->openings;
-    bool again = visitor->doubtful_page == page && (!is_open_now || visitor->evictions == space->evictions);
-    visitor->doubts = again ? visitor->doubts + 1 : 0;
-    visitor->doubtful_page = page;
-    visitor->openings = space->openings;
-    visitor->evictions = space->evictions;
-    if ((is_open_now || !same_world) && (visitor->doubts < MOST_DOUBTS || (is_open_now && !same_world)))
-        return true;
-    visitor->doubtful_page = 0;
-    return false;
+    struct span span = span_of_pages(address, 1);
+    const struct engine *engine = engine_of(space, region);
+    struct workspace *workspace = workspace_take(space);
+    while (is_open(space, address, false)) {
+        bool frozen = page_table_state(&space->table, address) == PAGE_CLEAN;
+        int result = engine->install(&space->context, span, region->prot, NULL, frozen);
+        if (result == 0 && !frozen && !engine->by_protection)
+            result = engine->thaw(&space->context, span, region->prot);
+        if (result == 0)
+            break;
+        if (result != -ENOMEM || !edges_shed(space, workspace))
+            os_die("cannot bring a page back: %s", os_error_text(result));
+    }
+    workspace_return(space, workspace);
 }
 
 static bool serve(struct space *space, struct visitor *visitor, struct fault fault)
@@ -118,16 +120,15 @@ static bool serve(struct space *space, struct visitor *visitor, struct fault fau
     const struct region *region = region_map_find(&space->regions, fault.address);
     if (!region || !is_watched(space, region) || !permits(region, fault.access) ||
         engine_of(space, region)->by_protection != fault.by_protection)
-        return doubt(space, visitor, demand.page, false);
+        return !doubt_is_confirmed(space, visitor, fault);
     pins_note_fault(&visitor->pins, demand.page);
     if (is_open(space, demand.page, demand.writing)) {
-        /* Another thread was quicker, or the kernel once refused a change of protection. */
-        struct region page = region_cut(region, span_of_pages(demand.page, 1));
-        if (visitor->doubtful_page == demand.page)
-            pages_protect(space, &page);
-        return doubt(space, visitor, demand.page, true);
+        /* Nearly always, another thread was quicker. */
+        if (doubt_is_confirmed(space, visitor, fault))
+            return false;
+        reopen(space, region, demand.page);
+        return true;
     }
-    visitor->doubtful_page = 0;
     struct region piece = region_cut(region, window_for(space, region, &demand));
     load_or_die(space, &piece, demand);
     return true;

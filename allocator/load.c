@@ -249,7 +249,6 @@ static long open_untracked(struct space *space, const struct region *region, uin
     if (space_first_warning(space))
         os_warn("going over the limit: no memory for memstretch's own tables");
     int result = space->engine->install(&space->context, span_of_pages(address, 1), region->prot, NULL, false);
-    space->openings++;
     return result < 0 ? result : 1;
 }
 

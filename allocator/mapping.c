@@ -13,6 +13,7 @@ void mapping_forget(struct space *space, struct span span)
         had_files |= piece.file != 0;
     }
     region_map_remove(&space->regions, span);
+    doubt_withdraw(space, span);
     if (had_files)
         file_pages_close_unused(space);
 }
@@ -68,7 +69,6 @@ static long map(struct space *space, const long given[6])
         return result;
     region.span = span_of_pages((uintptr_t)result, (size_t)arguments[1]);
     mapping_forget(space, region.span);
-    space->openings += (arguments[3] & MAP_FIXED) != 0;
     if (managed && !(arguments[3] & MAP_ANONYMOUS))
         file_pages_attach(space, arguments, &region);
     if (managed)
@@ -169,7 +169,7 @@ long space_mprotect(struct space *space, const long arguments[6])
         return os_syscall_with(SYS_mprotect, arguments);
     space_enter_alone(space);
     long result = protect(space, span, prot);
-    space->openings++;
+    doubt_withdraw(space, span);
     space_leave_alone(space);
     return result;
 }

@@ -42,7 +42,8 @@ enum page_flag {
 struct page {
     store_key key;
     uint32_t stamp; /* open: the ticket of its run in a queue. Evicted: the count of evictions at that time */
-    uint8_t state;
+    uint8_t state : 7;
+    bool doubted : 1; /* a thread may have a doubt about it: see doubt.c */
     uint8_t flags;
     struct warmth warmth;
 };

@@ -40,6 +40,9 @@ void pages_set_state(struct space *space, uintptr_t address, struct page *page, 
             space->room.edges += (after != other) - (before != other);
         }
     }
+    if (page->doubted)
+        doubt_withdraw(space, span_of_pages(address, 1));
+    page->doubted = false;
     space->queued[pages_queue_of(page)] -= is_queued(page);
     space->pages_in[page->state]--;
     page->state = state;

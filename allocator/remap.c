@@ -75,7 +75,7 @@ static void unpack(struct space *space, const struct region *region)
         result = engine_mprotect.thaw(&space->context, region->span, region->prot);
     if (result < 0)
         os_die("cannot watch a mapping that has moved: %s", os_error_text(result));
-    space->openings++;
+    doubt_withdraw(space, region->span);
 }
 
 static void record(struct space *space, const struct remap *remap, uintptr_t start)
@@ -101,7 +101,8 @@ static void record(struct space *space, const struct remap *remap, uintptr_t sta
         unpack(space, &moved);
     if (watched && (remap->flags & MREMAP_DONTUNMAP))
         unpack(space, &remap->region);
-    space->openings++;
+    doubt_withdraw(space, kept);
+    doubt_withdraw(space, moved.span);
 }
 
 /* By the last page alone: the others stay as they are, since system calls may be using them. */

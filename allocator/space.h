@@ -95,7 +95,6 @@ struct space {
     bool abandoned;         /* nothing is managed any more */
     bool locks_future;      /* mlockall(MCL_FUTURE) */
     atomic_uint guests;
-    unsigned openings; /* counts the changes that may have made a faulting access good */
     struct space_config config;
     size_t batch_pages;
 
@@ -151,8 +150,8 @@ struct fault {
 
 /* One thread's standing with the space. */
 struct visitor {
-    uintptr_t doubtful_page; /* where it last faulted for no reason that the space could see */
-    unsigned doubts, openings, evictions;
+    struct fault doubt; /* its last fault that the page's state did not explain: see doubt.c */
+    bool has_doubt;
     struct pin_set pins;
 };
 

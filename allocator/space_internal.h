@@ -61,6 +61,12 @@ void pages_move(struct space *space, struct span from, uintptr_t to);
 /* Makes the kernel's protections agree with the pages' states. */
 int pages_protect(struct space *space, const struct region *piece);
 
+/* doubt.c */
+/* For a fault that needs no page. True if it is the program's own; otherwise the instruction is to run again. */
+bool doubt_is_confirmed(struct space *space, struct visitor *visitor, struct fault fault);
+/* For every change of the span's mappings or protections. pages_set_state calls it for changes of state. */
+void doubt_withdraw(struct space *space, struct span span);
+
 /* load.c: opens a piece's closed pages. `demanded` is the page that faulted, if one did. */
 struct demand {
     uintptr_t page;

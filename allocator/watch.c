@@ -70,6 +70,7 @@ void watch_piece(struct space *space, const struct region *piece, bool fresh)
 {
     if (!is_watched(space, piece))
         return;
+    doubt_withdraw(space, piece->span);
     if (piece->kind == REGION_ANONYMOUS)
         watch_anonymous(space, piece, fresh);
     else if (fresh || file_pages_adopt(space, piece) == 0)
@@ -167,7 +168,7 @@ int watch_release(struct space *space, const struct region *piece)
     result = engine->unwatch(&space->context, piece->span, piece->prot);
     if (result == 0)
         pages_forget(space, piece->span);
-    space->openings++;
+    doubt_withdraw(space, piece->span);
     return result;
 }
 
