@@ -2,6 +2,7 @@
 
 #include "os/message.h"
 #include "shim/guard.h"
+#include "shim/settings_parse.h"
 #include "shim/ticket.h"
 
 #include <dlfcn.h>
@@ -18,6 +19,7 @@
 #define SINGLE_COPY "OMPI_MCA_btl_vader_single_copy_mechanism="
 #define NO_SINGLE_COPY SINGLE_COPY "emulated"
 #define MOST_SETTINGS 32
+#define MOST_OTHERS 16
 #define MOST_PRELOAD (2 * PATH_MAX)
 
 struct setting {
@@ -42,8 +44,7 @@ static bool starts_with(const char *text, const char *prefix)
 static const char *keep(const char *name, size_t name_bytes, const char *value, bool is_path)
 {
     char directory[PATH_MAX] = "";
-    if (is_path && value[0] && value[0] != '/' && strcmp(value, "-") != 0 &&
-        os_syscall(SYS_getcwd, directory, sizeof directory) < 0)
+    if (is_path && value[0] && value[0] != '/' && os_syscall(SYS_getcwd, directory, sizeof directory) < 0)
         directory[0] = '\0';
     char *kept = texts + texts_used;
     size_t room = sizeof texts - texts_used;
@@ -63,19 +64,46 @@ static struct setting *setting_named(const char *entry)
     return NULL;
 }
 
+static bool is_unset(const char *entry)
+{
+    const char *equals = strchr(entry, '=');
+    return equals && settings_is_empty(equals + 1);
+}
+
 static void note(const char *entry, bool appended)
 {
     const char *equals = starts_with(entry, PREFIX) ? strchr(entry, '=') : NULL;
     struct setting *setting = equals ? setting_named(entry) : NULL;
     if (!equals || (setting && !appended) || (!setting && setting_count == MOST_SETTINGS))
         return;
+    if (is_unset(entry) && !starts_with(entry, PREFIX "_"))
+        return;
     size_t name_bytes = (size_t)(equals + 1 - entry);
+    const char *kept = keep(entry, name_bytes, equals + 1, false);
     if (!setting) {
         setting = &settings[setting_count++];
-        *setting = (struct setting){appended ? NULL : keep(entry, name_bytes, equals + 1, false), NULL, name_bytes};
+        *setting = (struct setting){appended ? NULL : kept, NULL, name_bytes};
     }
-    bool is_path = starts_with(entry, PREFIX "SWAP_DIR=") || starts_with(entry, PREFIX "STATS=");
-    setting->passed = keep(entry, name_bytes, equals + 1, is_path);
+    setting->passed = kept;
+}
+
+/* A descendant may have another directory and another HOME, so it gets a path as this process has settled it. */
+static void pass_on_path(const char *name, const char *path)
+{
+    struct setting *setting = setting_named(name);
+    if (setting && path[0] == '/' && strcmp(setting->passed + setting->name_bytes, path) != 0)
+        setting->passed = keep(name, setting->name_bytes, path, false);
+}
+
+/* Adds to `loaded` the variables without our prefix that the settings depend on or warn of. Returns how many. */
+static size_t pick_others(char **environment, char *loaded[MOST_OTHERS])
+{
+    size_t count = 0;
+    for (char **entry = environment; *entry && count < MOST_OTHERS; entry++)
+        if (starts_with(*entry, "TMPDIR=") || starts_with(*entry, "HOME=") ||
+            (settings_is_unknown(*entry) && !starts_with(*entry, PREFIX)))
+            loaded[count++] = *entry;
+    return count;
 }
 
 /* Some runtimes find the auxiliary vector by walking past the environment, so the freed slots become ignored entries
@@ -97,8 +125,8 @@ void environment_start(char **arguments, char **environment)
     if (dladdr(&process, &self) && self.dli_fname)
         library = keep("", 0, self.dli_fname, true);
 
-    char **end = environment, **marker = NULL, *loaded[MOST_SETTINGS + 3] = {0}, limit[48];
-    size_t count = 0;
+    char **end = environment, **marker = NULL, *loaded[MOST_SETTINGS + MOST_OTHERS + 2] = {0}, limit[48];
+    size_t count = pick_others(environment, loaded);
     for (; *end; end++)
         marker = starts_with(*end, MARKER) ? end : marker;
     const char *ticket = marker ? *marker + strlen(MARKER) : NULL;
@@ -106,11 +134,8 @@ void environment_start(char **arguments, char **environment)
     for (char **entry = marker; marker && entry < end; entry++)
         if ((end - marker) % 2 || (!starts_with(*entry, PREFIX) && !starts_with(*entry, PRELOAD)))
             marker = NULL;
-    for (char **entry = environment; entry < end; entry++) {
+    for (char **entry = environment; entry < end; entry++)
         note(*entry, marker && entry >= marker);
-        if (!count && starts_with(*entry, "TMPDIR="))
-            loaded[count++] = *entry;
-    }
     size_t limit_bytes;
     bool limit_is_known = ticket_gives_limit(ticket, &limit_bytes);
     if (limit_is_known) {
@@ -123,6 +148,8 @@ void environment_start(char **arguments, char **environment)
     if (marker)
         strip(marker, end);
     settings_load(&process.settings, loaded);
+    pass_on_path(PREFIX "SWAP_DIR=", process.settings.swap_path);
+    pass_on_path(PREFIX "STATS=", process.settings.stats);
     ticket_redeem(ticket);
 }
 
@@ -209,7 +236,7 @@ static bool survey_entry(struct survey *survey, long entry)
         survey->preload_at = survey->count;
         return copy_text(survey->draft->preload, sizeof survey->draft->preload, entry);
     }
-    if (!starts_with(text, PREFIX) || !copy_text(text, sizeof text, entry))
+    if (!starts_with(text, PREFIX) || !copy_text(text, sizeof text, entry) || is_unset(text))
         return true;
     const struct setting *setting = setting_named(text);
     bool inherited = setting && setting->given && strcmp(text, setting->given) == 0;

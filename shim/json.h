@@ -1,4 +1,5 @@
-/* Writes JSON into a buffer. Safe in a signal handler. A `key` is NULL at the top and in an array. */
+/* Writes JSON into a buffer, and recognizes it. Safe in a signal handler. A `key` is NULL at the top and in an array.
+ */
 #pragma once
 
 #include <stdbool.h>
@@ -20,3 +21,9 @@ void json_boolean(struct json *json, const char *key, bool value);
 void json_text(struct json *json, const char *key, const char *text);
 /* Whether the text was cut short. */
 bool json_overflowed(const struct json *json);
+
+/* Gives the next bytes, as read(2) does. */
+typedef long json_source(void *context, char *bytes, size_t size);
+/* Whether the source holds one object or array and nothing else. A bare `true` or `42` is more likely a script or a pid
+ * file, and does not count. */
+bool json_is_document(json_source *source, void *context);

@@ -8,6 +8,7 @@
 #include "os/message.h"
 #include "os/proc.h"
 #include "shim/settings_parse.h"
+#include "shim/settings_stats.h"
 
 #include <fcntl.h>
 #include <linux/magic.h>
@@ -48,7 +49,7 @@ static void settle_limit(struct settings *settings, const struct settings_reques
     if (request->limit_share) {
         size_t pages = settings_available_bytes("") / PAGE_BYTES;
         size_t bytes = pages * request->limit_share / WHOLE_SHARE * PAGE_BYTES;
-        if (bytes < SMALLEST_LIMIT_BYTES && request->limit && !request->descendant)
+        if (bytes < SMALLEST_LIMIT_BYTES && request->limit[0] && !request->descendant)
             os_refuse(SETTINGS_PREFIX "LIMIT='%s' is too small, at %zuK; it takes at least %zuM", request->limit,
                       bytes / KIB, SMALLEST_LIMIT_BYTES / MIB);
         settings->limit_bytes = size_max(bytes, SMALLEST_LIMIT_BYTES);
@@ -128,18 +129,6 @@ static void open_default_swap_directory(struct settings *settings, const struct 
                 os_error_text(error));
 }
 
-static void settle_swap_directory(struct settings *settings, const struct settings_request *request)
-{
-    int error = request->swap_directory ? open_swap_directory(settings, request, request->swap_directory) : 0;
-    if (error && !request->descendant)
-        os_refuse(SETTINGS_PREFIX "SWAP_DIR='%s' cannot be used (%s); it takes a writable directory",
-                  request->swap_directory, os_error_text(error));
-    if (!settings->swap_max)
-        os_fd_close(&settings->swap_directory);
-    else if (!os_fd_is_open(&settings->swap_directory))
-        open_default_swap_directory(settings, request);
-}
-
 static int make_absolute(char path[PATH_MAX])
 {
     if (path[0] == '/')
@@ -157,17 +146,42 @@ static int make_absolute(char path[PATH_MAX])
     return 0;
 }
 
-/* A mistake in the path should show now, not after the job has run for hours. */
-static int check_creatable(const char *path)
+static void settle_swap_directory(struct settings *settings, const struct settings_request *request)
+{
+    int error = request->swap_directory ? open_swap_directory(settings, request, request->swap_directory) : 0;
+    if (error && !request->descendant)
+        os_refuse(SETTINGS_PREFIX "SWAP_DIR='%s' cannot be used (%s); it takes a writable directory",
+                  request->swap_directory, os_error_text(error));
+    if (request->swap_directory && make_absolute(settings->swap_path))
+        settings->swap_path[0] = '\0';
+    if (!settings->swap_max)
+        os_fd_close(&settings->swap_directory);
+    else if (!os_fd_is_open(&settings->swap_directory))
+        open_default_swap_directory(settings, request);
+}
+
+/* `per_process`: each process fills in another path, so its directory may be one that the job has yet to make. */
+static int check_creatable(const char *path, bool per_process)
 {
     struct stat file = {0};
     if (os_syscall(SYS_newfstatat, AT_FDCWD, path, &file, 0) == 0)
         return S_ISDIR(file.st_mode) ? -EISDIR : (int)os_syscall(SYS_faccessat, AT_FDCWD, path, W_OK);
     char directory[PATH_MAX];
     os_format(directory, sizeof directory, "%.*s", (int)(strrchr(path, '/') + 1 - path), path);
-    if (strchr(directory, '%'))
-        return 0; /* its name is not known yet */
-    return (int)os_syscall(SYS_faccessat, AT_FDCWD, directory, W_OK | X_OK);
+    return per_process ? 0 : (int)os_syscall(SYS_faccessat, AT_FDCWD, directory, W_OK | X_OK);
+}
+
+/* A mistake in the path should show now, not after the job has run for hours. */
+static int check_stats(const char *pattern)
+{
+    char path[PATH_MAX];
+    settings_stats_expand(path, pattern, (int)os_syscall(SYS_getpid));
+    if (settings_stats_descriptor(path) < 0 && settings_stats_place(path) == STATS_PLACE_TAKEN)
+        os_refuse(SETTINGS_PREFIX "STATS='%s' would replace a file that is not JSON; it takes - or the path of a new "
+                                  "file or an earlier dump",
+                  path);
+    const char *percent = strchr(pattern, '%');
+    return check_creatable(path, percent && strchr(percent, '/'));
 }
 
 static void settle_stats(struct settings *settings, const struct settings_request *request)
@@ -176,7 +190,7 @@ static void settle_stats(struct settings *settings, const struct settings_reques
         return;
     int error = make_absolute(settings->stats);
     if (!error && !request->descendant)
-        error = check_creatable(settings->stats);
+        error = check_stats(settings->stats);
     if (error && !request->descendant)
         os_refuse(SETTINGS_PREFIX "STATS='%s' cannot be written (%s); it takes - or the path of a file",
                   settings->stats, os_error_text(error));
@@ -188,8 +202,8 @@ static void warn_of_unknown_names(char *const *environment)
 {
     for (; environment && *environment; environment++)
         if (settings_is_unknown(*environment))
-            os_warn("%.*s is not a setting and is ignored; see memstretch --help", (int)strcspn(*environment, "="),
-                    *environment);
+            os_warn("%.*s is not a setting and is ignored; see memstretch --help for the names, which are in capitals",
+                    (int)strcspn(*environment, "="), *environment);
 }
 
 void settings_load(struct settings *settings, char *const *environment)
@@ -209,4 +223,6 @@ void settings_load(struct settings *settings, char *const *environment)
                                 "STATS names a file for the sites to go in");
     if (!request.descendant)
         warn_of_unknown_names(environment);
+    if (request.only_checks)
+        settings->stats[0] = '\0';
 }

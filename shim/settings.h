@@ -18,6 +18,7 @@ struct settings {
     size_t limit_bytes;          /* resolved: a percentage or the default has become bytes */
     uint64_t limit_share;        /* of what is available, in millionths; 0 if the limit was given as a size */
     struct os_fd swap_directory; /* O_PATH; closed when swap_max is 0 */
+    char swap_path[PATH_MAX];    /* empty, or the absolute path that was asked for */
     uint64_t swap_max;           /* UINT64_MAX when not set */
     enum codec codec;
     enum policy_kind policy;

@@ -4,20 +4,25 @@
 #include "os/message.h"
 #include "os/proc.h"
 #include "shim/process.h"
+#include "shim/settings_stats.h"
 #include "shim/sites.h"
 #include "shim/stats_dump.h"
 
 #include <fcntl.h>
 #include <pthread.h>
 #include <string.h>
+#include <sys/file.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
-#include <sys/utsname.h>
 #include <time.h>
 #include <unistd.h>
 
 /* Holds the sites even if every byte of every name needs an escape. Only what is written takes memory. */
 #define DUMP_BYTES (4 * MIB)
+/* A millisecond apart. Writing a dump takes less than one, but its writer may have to wait for a core. */
+#define LOCK_TRIES 500
+/* What the writers below return, besides zero and a negative errno, when they leave a file as it is. */
+#define PLACE_IS_TAKEN 1
 
 static char command[STATS_COMMAND_BYTES];
 static atomic_int reported_pid;
@@ -109,29 +114,48 @@ static void summarize(const struct job *job)
         stats_close_stderr();
 }
 
-static void expand(char *path, size_t capacity)
+/* Waits for other processes of the job that write to the same file, but not for a program that keeps it locked. */
+static void lock_briefly(int file)
 {
-    struct utsname host = {0};
-    size_t used = 0;
-    for (const char *at = process.settings.stats; *at; at++) {
-        int code = at[0] == '%' ? (unsigned char)at[1] : 0;
-        if (code == 'p')
-            used += os_format(path + used, capacity - used, "%d", process.pid);
-        else if (code == 'h' && os_syscall(SYS_uname, &host) == 0)
-            used += os_format(path + used, capacity - used, "%s", host.nodename);
-        else
-            used += os_format(path + used, capacity - used, "%c", *at);
-        at += code == 'p' || code == 'h' || code == '%';
-    }
+    for (int tries = 0; tries < LOCK_TRIES && os_syscall(SYS_flock, file, LOCK_EX | LOCK_NB) == -EWOULDBLOCK; tries++)
+        os_syscall(SYS_nanosleep, &(struct timespec){.tv_nsec = MILLISECOND}, NULL);
 }
 
-static int write_file(const char *path, int flags, const struct json *json)
+static int write_in_place(const char *path, const struct json *json)
 {
     struct os_fd file = {0};
-    int result = os_fd_open(&file, AT_FDCWD, path, O_WRONLY | O_CREAT | flags, 0666);
-    if (result == 0)
+    int result = os_fd_open(&file, AT_FDCWD, path, O_WRONLY | O_CREAT, 0666);
+    if (result < 0)
+        return result;
+    lock_briefly(file.number);
+    result = PLACE_IS_TAKEN;
+    if (settings_stats_place(path) != STATS_PLACE_TAKEN) {
+        os_syscall(SYS_ftruncate, file.number, 0);
         result = os_write_quietly(file.number, json->text, json->length);
+    }
+    /* Half a dump is not JSON, and would keep the next run from starting. */
+    if (result < 0)
+        os_syscall(SYS_ftruncate, file.number, 0);
     os_fd_close(&file);
+    return result;
+}
+
+static int write_beside_and_rename(const char *path, const struct json *json)
+{
+    char draft[PATH_MAX + 32];
+    struct os_fd file = {0};
+    os_format(draft, sizeof draft, "%s.%d.tmp", path, process.pid);
+    int result = os_fd_open(&file, AT_FDCWD, draft, O_WRONLY | O_CREAT | O_EXCL, 0666);
+    if (result < 0)
+        return result;
+    result = os_write_quietly(file.number, json->text, json->length);
+    os_fd_close(&file);
+    if (result == 0 && settings_stats_place(path) == STATS_PLACE_TAKEN)
+        result = PLACE_IS_TAKEN;
+    if (result == 0)
+        result = (int)os_syscall(SYS_rename, draft, path);
+    if (result != 0)
+        os_syscall(SYS_unlink, draft);
     return result;
 }
 
@@ -139,26 +163,42 @@ static int write_file(const char *path, int flags, const struct json *json)
 static int write_whole(const char *path, const struct json *json)
 {
     struct stat status = {0};
-    char draft[PATH_MAX + 32];
     if (os_syscall(SYS_lstat, path, &status) == 0 && !S_ISREG(status.st_mode))
-        return write_file(path, O_TRUNC, json);
-    os_format(draft, sizeof draft, "%s.%d.tmp", path, process.pid);
-    int result = write_file(draft, O_EXCL, json);
-    if (result == 0)
-        result = (int)os_syscall(SYS_rename, draft, path);
-    if (result < 0 && result != -EEXIST)
-        os_syscall(SYS_unlink, draft);
-    return result < 0 && result != -ENOSPC && result != -EFBIG ? write_file(path, O_TRUNC, json) : result;
+        return write_in_place(path, json);
+    int result = write_beside_and_rename(path, json);
+    return result < 0 && result != -ENOSPC && result != -EFBIG ? write_in_place(path, json) : result;
+}
+
+/* Where /dev/stderr or the like leads to a file, the dump follows the program's output as it would in a pipe. A socket,
+ * such as systemd's journal, cannot be opened by its path at all. */
+static bool joins_output(int descriptor, const char *path)
+{
+    struct stat status = {0};
+    if (descriptor < 0 || os_syscall(SYS_fstat, descriptor, &status) < 0)
+        return false;
+    enum stats_place place = settings_stats_place(path);
+    return S_ISSOCK(status.st_mode) || place == STATS_PLACE_JSON || place == STATS_PLACE_TAKEN;
+}
+
+static int deliver(const char *path, const struct json *json)
+{
+    int descriptor = settings_stats_descriptor(path);
+    if (!joins_output(descriptor, path))
+        return write_whole(path, json);
+    os_syscall(SYS_lseek, descriptor, 0, SEEK_END);
+    return os_write_quietly(descriptor, json->text, json->length);
 }
 
 static void dump(struct space *space)
 {
     char path[PATH_MAX];
     struct json json = {.text = os_map(DUMP_BYTES), .capacity = DUMP_BYTES};
-    expand(path, sizeof path);
+    settings_stats_expand(path, process.settings.stats, process.pid);
     if (json.text)
         describe(&json, space);
-    int result = json.text && !json_overflowed(&json) ? write_whole(path, &json) : -ENOMEM;
+    int result = json.text && !json_overflowed(&json) ? deliver(path, &json) : -ENOMEM;
+    if (result == PLACE_IS_TAKEN)
+        os_warn("the statistics are not written, since they would replace %s, which is not JSON", path);
     if (result < 0)
         os_warn("cannot write the statistics to %s: %s", path, os_error_text(result));
     os_unmap(json.text, DUMP_BYTES);

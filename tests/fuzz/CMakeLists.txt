@@ -18,7 +18,7 @@ include_directories(${root})
 
 # An archive, so that each fuzzer links only what it calls.
 file(GLOB fuzzed_sources CONFIGURE_DEPENDS ${root}/os/*.c ${root}/compress/stride*.c ${root}/compress/wkdm*.c
-     ${root}/shim/settings*.c ${root}/shim/footprint*.c)
+     ${root}/shim/settings*.c ${root}/shim/footprint*.c ${root}/shim/json.c)
 add_library(fuzzed STATIC ${fuzzed_sources})
 
 enable_testing()

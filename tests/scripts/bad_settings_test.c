@@ -15,12 +15,12 @@ static void expect_refused(const char *name, const char *value)
 Test(bad_settings, stop_the_program_before_main_with_one_line)
 {
     static const char *const cases[][2] = {
-        {"LIMIT", "lots"},       {"LIMIT", "1,5G"},    {"LIMIT", "512"},      {"LIMIT", "99999999999999999999G"},
-        {"LIMIT", "-1G"},        {"LIMIT", "150%"},    {"LIMIT", "0.0001%"},  {"LIMIT", ""},
-        {"LIMIT", "1\nG"},       {"SWAP_MAX", "-1"},   {"SWAP_DIR", "gone"},  {"SWAP_DIR", "file"},
-        {"SWAP_DIR", "/proc"},   {"CODEC", "gzip"},    {"POLICY", "static:"}, {"POLICY", "static:1000T"},
-        {"CELL_PAGES", "3"},     {"FILE_PAGES", "no"}, {"CLEAN_PAGES", "on"}, {"ENGINE", "fast"},
-        {"STATS", "gone/stats"}, {"STATS", "."},       {"SITES", "no"},       {"STRESS", "yes"},
+        {"LIMIT", "lots"},       {"LIMIT", "1,5G"},   {"LIMIT", "512"},      {"LIMIT", "99999999999999999999G"},
+        {"LIMIT", "-1G"},        {"LIMIT", "150%"},   {"LIMIT", "0.0001%"},  {"LIMIT", "\"1G"},
+        {"LIMIT", "1\nG"},       {"SWAP_MAX", "-1"},  {"SWAP_DIR", "gone"},  {"SWAP_DIR", "file"},
+        {"SWAP_DIR", "/proc"},   {"CODEC", "gzip"},   {"POLICY", "static:"}, {"POLICY", "static:1000T"},
+        {"CELL_PAGES", "3"},     {"FILE_PAGES", "2"}, {"CLEAN_PAGES", "on"}, {"ENGINE", "fast"},
+        {"STATS", "gone/stats"}, {"STATS", "."},      {"SITES", "all"},      {"STRESS", "much"},
     };
     scratch_write("file", "");
     for (size_t i = 0; i < sizeof cases / sizeof cases[0]; i++)

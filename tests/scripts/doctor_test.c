@@ -37,7 +37,8 @@ Test(doctor, checks_the_settings)
     expect_finding(shell("memstretch doctor --swap-dir gone"), 1, "PROBLEM +swap +[^\n]*gone" REMEDY);
     expect_finding(shell("memstretch doctor --swap-dir /dev/shm"), 0, "warning +swap +/dev/shm, on tmpfs" REMEDY);
     expect_finding(shell("MEMSTRETCH_LIMIT=1,5G memstretch doctor"), 1, "PROBLEM +settings +MEMSTRETCH_LIMIT" REMEDY);
-    expect_output(shell("echo kept >s.json && memstretch doctor --stats s.json >/dev/null && cat s.json"), "kept\n");
+    expect_output(shell("echo [] >s.json && memstretch doctor --stats s.json >/dev/null && cat s.json"), "[]\n");
+    expect_finding(shell("echo make >job && memstretch doctor --stats job"), 1, "PROBLEM +settings .*not JSON");
 }
 
 Test(doctor, judges_a_program_without_running_it)

@@ -21,7 +21,7 @@ Test(launcher, preloads_the_library_and_execs)
 
 Test(launcher, flags_take_every_usual_form_and_override_variables)
 {
-    static const char *const forms[] = {"-m 1G", "-m1G", "--limit 1G", "--limit=1G", "-m 2G -m 1G --"};
+    static const char *const forms[] = {"-m 1G", "-m1G", "-m=1G", "--limit 1G", "--limit=1G", "-m 2G -m 1G --"};
     for (size_t i = 0; i < sizeof forms / sizeof forms[0]; i++)
         expect_output(shell("MEMSTRETCH_LIMIT=3G memstretch %s printenv MEMSTRETCH_LIMIT", forms[i]), "1G\n");
     expect_output(shell("memstretch --cell-pages 4 printenv MEMSTRETCH_CELL_PAGES"), "4\n");
@@ -52,6 +52,9 @@ Test(launcher, bad_usage_exits_125)
     expect_message(shell("memstretch '--*=1' true"), 125, "", "unknown option");
     expect_message(shell("memstretch -m"), 125, "", "needs a value");
     expect_message(shell("memstretch --stats -- true"), 125, "", "needs a value");
+    expect_message(shell("memstretch --stats -m2G true"), 125, "", "needs a value, but '-m2G' follows");
+    expect_message(shell("memstretch --stats '' true"), 125, "", "needs a value");
+    expect_message(shell("memstretch -m= true"), 125, "", "needs a value");
     expect_message(shell("mkdir bin && cp \"$BUILD/bin/memstretch\" bin && bin/memstretch true"), 125, "", "library");
 }
 

@@ -73,11 +73,58 @@ Test(stats, any_command_line_gives_valid_json)
 
 Test(stats, a_dump_replaces_the_old_one_whole)
 {
-    expect_output(shell("echo old >s.json && ln s.json held && memstretch --stats s.json true && cat held && ls"),
-                  "old\nheld\ns.json\n");
+    expect_output(shell("echo [] >s.json && ln s.json held && memstretch --stats s.json true && cat held && ls"),
+                  "[]\nheld\ns.json\n");
 }
 
 Test(stats, sites_with_nowhere_to_go_get_a_warning)
 {
     expect_message(shell("memstretch --sites on true"), 0, "", "MEMSTRETCH_STATS");
+}
+
+Test(stats, a_file_that_is_not_json_stops_the_job_before_it_starts)
+{
+    static const char *const texts[] = {"#!/bin/sh\nmake\n", "{ make; }\n", "[ 1 ] && make\n", "true\n"};
+    static const char *const ways[] = {
+        "memstretch --stats ./build.sh echo ran",
+        "memstretch --stats link echo ran",
+        "LD_PRELOAD=$LIBRARY MEMSTRETCH_STATS=build.sh /bin/echo ran",
+        "memstretch memstretch --stats build.sh echo ran",
+        "memstretch --stats build.sh \"$BUILD/tests/static_program\" state",
+        "ln build.sh $$.sh && exec memstretch --stats %p.sh echo ran",
+    };
+    expect_output(shell("ln -s build.sh link"), "");
+    for (size_t text = 0; text < sizeof texts / sizeof *texts; text++) {
+        scratch_write("build.sh", texts[text]);
+        for (size_t way = 0; way < sizeof ways / sizeof *ways; way++)
+            expect_message(shell("%s", ways[way]), 125, "", "not JSON");
+        expect_output(shell("cat build.sh"), texts[text]);
+    }
+}
+
+Test(stats, what_the_job_puts_at_the_path_is_kept)
+{
+    expect_message(shell("memstretch --stats a sh -c 'echo mine >a' && cat a*"), 0, "mine\n", "not JSON");
+    expect_message(shell("memstretch --stats b%%p sh -c 'echo mine >b$$' && cat b*"), 0, "mine\n", "not JSON");
+    expect_message(shell("ln -s d c && memstretch --stats c sh -c 'echo mine >d' && cat d"), 0, "mine\n", "not JSON");
+}
+
+Test(stats, a_dump_goes_to_empty_files_links_and_pipes)
+{
+    expect_output(shell(": >empty && memstretch --stats empty true && jq .version empty"), "1\n");
+    expect_output(shell("ln -s target link && memstretch --stats link sh -c 'for i in 1 2 3 4 5 6; do /bin/true & done;"
+                        "wait' && test -L link && jq .version target"),
+                  "1\n");
+    expect_output(shell("mkfifo pipe; memstretch --stats pipe true & jq .version pipe"), "1\n");
+    expect_output(shell("memstretch --stats /dev/stderr sh -c : 2>&1 | jq .version"), "1\n");
+    expect_output(shell("memstretch --stats /dev/fd/3 sh -c '/bin/true; :' 3>last && jq .version last"), "1\n");
+}
+
+Test(stats, a_dump_follows_the_output_in_a_redirected_stream)
+{
+    expect_output(shell("echo old >log && memstretch --stats /dev/stderr sh -c 'echo new >&2' 2>>log && head -2 log &&"
+                        "tail -n +3 log | jq .version"),
+                  "old\nnew\n1\n");
+    expect_output(shell("memstretch --stats /dev/stdout sh -c 'echo [7]' >out && jq -s '.[0][0], .[1].version' out"),
+                  "7\n1\n");
 }
