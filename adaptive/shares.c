@@ -6,6 +6,16 @@
 #define MOST_STEP ((size_t)16 << 20)
 /* Each pass brings the level closer from below, and a near miss is harmless. */
 #define LEVEL_PASSES 4
+/* A reserve holds this many nanoseconds of growth, which is about what the others need to evict as much again. */
+#define RESERVE_HORIZON 1e8
+/* Collectors grow in bursts, so a reserve that is not used fades only over this many nanoseconds. */
+#define RESERVE_MEMORY 2e9
+/* As shares of the limit, for all the growers together: the most, the first, and the least that is reserved. */
+#define MOST_RESERVE_DIVISOR 4
+#define FIRST_RESERVE_DIVISOR 8
+#define LEAST_RESERVE_DIVISOR 32
+/* No process grows by more than this before it is next looked at. */
+#define LARGEST_SURPRISE ((size_t)64 << 20)
 
 static size_t less(size_t a, size_t b)
 {
@@ -89,4 +99,16 @@ struct verdict shares_decide(const struct shares *shares, struct share own, size
         .had_better_wait = coming >= step && ((most < wanted && (wanted < level / 2 || most < own.least)) ||
                                               (overdrawn && most >= own.claim)),
     };
+}
+
+size_t shares_reserve(struct growth growth)
+{
+    double elapsed = (double)larger(growth.nanoseconds, 1);
+    size_t divisor = growth.reserve ? LEAST_RESERVE_DIVISOR : FIRST_RESERVE_DIVISOR;
+    size_t least = smaller(growth.limit / divisor / growth.growers, LARGEST_SURPRISE);
+    /* The others keep at least half of what they could use, or they would thrash for memory that lies idle. */
+    size_t most = smaller(growth.limit / MOST_RESERVE_DIVISOR, growth.spare / 2) / growth.growers;
+    size_t faded = (size_t)((double)growth.reserve * RESERVE_MEMORY / (RESERVE_MEMORY + elapsed));
+    size_t expected = growth.reserve ? (size_t)((double)growth.bytes * RESERVE_HORIZON / elapsed) : 0;
+    return larger(smaller(larger(larger(faded, expected), least), most), 1);
 }

@@ -4,6 +4,7 @@
 
 #include <stdbool.h>
 #include <stddef.h>
+#include <stdint.h>
 
 enum mood {
     MOOD_ABSENT,
@@ -34,3 +35,16 @@ struct verdict {
 };
 
 struct verdict shares_decide(const struct shares *shares, struct share own, size_t wanted);
+
+/* A process that is not managed takes memory without asking, and faster than others can evict. */
+struct growth {
+    size_t limit;
+    size_t spare;   /* the limit, less all that cannot be evicted */
+    size_t growers; /* such processes in the job */
+    size_t reserve; /* this one's until now; 0 if it is new */
+    size_t bytes;   /* by which it has grown since */
+    uint64_t nanoseconds;
+};
+
+/* How much to keep free for it to grow into. Never 0. */
+size_t shares_reserve(struct growth growth);

@@ -1,6 +1,5 @@
 #include "allocator/budget.h"
 
-#include "allocator/census.h"
 #include "os/sys.h"
 
 #include <time.h>
@@ -8,11 +7,6 @@
 /* A process stays hungry for this long after a refusal. */
 #define HUNGER (60 * MILLISECOND)
 #define BELL_INTERVAL (4 * MILLISECOND)
-/* A census walks the members' page tables, and may take this share of one core. */
-#define CENSUS_DUTY_DIVISOR 25
-#define CENSUS_INTERVAL (10 * MILLISECOND)
-/* If its taker dies, another may start after this long. */
-#define CENSUS_PATIENCE (500 * MILLISECOND)
 /* A new process takes memory before it can claim any, so this much is kept free while there may be one. */
 #define HEADROOM_DIVISOR 48
 #define LEAST_HEADROOM (3 * MIB / 2)
@@ -102,6 +96,8 @@ struct verdict budget_negotiate(struct budget *budget, struct ask ask)
     if (membership->row->token != membership->token)
         job_join(membership, SIZE_MAX);
     struct member *row = membership->row;
+    if (row->descriptor != membership->file.number)
+        job_show_life(membership);
     uint64_t now = os_nanoseconds(CLOCK_MONOTONIC);
     if (budget->refused)
         census_sweep(membership->job, row->pid_space);
@@ -146,9 +142,9 @@ void budget_unshare(struct budget *budget, size_t bytes)
 
 bool budget_needs_watching(const struct budget *budget)
 {
-    const struct job *job = budget->membership.job;
-    for (unsigned i = 0; i < job->rows; i++)
-        if (job->members[i].token && job->members[i].state == MEMBER_UNMANAGED)
+    struct job *job = budget->membership.job;
+    FOR_EACH_MEMBER (row, job)
+        if (row->state == MEMBER_UNMANAGED || (row->grows_unseen && budget->has_company))
             return true;
     return job->cgroup_share != 0;
 }
@@ -156,40 +152,16 @@ bool budget_needs_watching(const struct budget *budget)
 bool budget_wants_census(struct budget *budget)
 {
     struct job *job = budget->membership.job;
-    bool useful = budget->has_company && (budget->refused || job_credit(job));
-    if (budget->counting || (!useful && !budget_needs_watching(budget)))
+    bool is_short = job->cgroup_share || (budget->has_company && (budget->refused || job_credit(job)));
+    if (budget->counting || (!is_short && !budget_needs_watching(budget)))
         return false;
-    uint64_t now = os_nanoseconds(CLOCK_MONOTONIC), due = job->next_census;
-    budget->counting = now >= due && atomic_compare_exchange_strong(&job->next_census, &due, now + CENSUS_PATIENCE);
+    budget->counting = census_is_due(&budget->census, &budget->membership, is_short);
     return budget->counting;
 }
 
 void budget_hasten_census(struct budget *budget)
 {
     budget->membership.job->next_census = 0;
-}
-
-static void count(void *argument)
-{
-    const struct membership *membership = argument;
-    uint64_t start = os_nanoseconds(CLOCK_THREAD_CPUTIME_ID);
-    census_take(membership->job, membership->row->pid_space);
-    uint64_t pause = (os_nanoseconds(CLOCK_THREAD_CPUTIME_ID) - start) * CENSUS_DUTY_DIVISOR;
-    membership->job->next_census = os_nanoseconds(CLOCK_MONOTONIC) + size_max(pause, CENSUS_INTERVAL);
-}
-
-static void count_apart(void *argument)
-{
-    os_thread_leave_descriptors();
-    count(argument);
-}
-
-void budget_take_census(struct budget *budget, bool apart)
-{
-    if (apart && os_thread_start(&budget->census_thread, count_apart, &budget->membership) == 0)
-        os_thread_join(&budget->census_thread);
-    else
-        count(&budget->membership);
 }
 
 static size_t sum_claims(const struct job *job)
@@ -223,23 +195,20 @@ bool budget_is_contested(const struct budget *budget)
     return budget_excess(budget) > 0;
 }
 
-static void raise_to(atomic_size_t *peak, size_t value)
-{
-    for (size_t seen = *peak; seen < value && !atomic_compare_exchange_weak(peak, &seen, value);)
-        continue;
-}
-
 void budget_note_peaks(struct budget *budget)
 {
     struct job *job = budget->membership.job;
     size_t resident = 0, needed = 0, credit = budget->has_company ? job_credit(job) : 0;
     for (const struct member *row = job->members; row < job->members + job->rows; row++) {
         if (row->token && row->state != MEMBER_LEAVING) {
-            resident += row->figures.resident_bytes;
-            needed += row->figures.needed_bytes;
+            /* The resident sizes of an unmanaged family count what it shares many times over. */
+            bool is_family = row->state == MEMBER_UNMANAGED;
+            size_t counted_twice = is_family ? size_less(row->figures.resident_bytes, row->measured) : 0;
+            resident += size_less(row->figures.resident_bytes, counted_twice);
+            needed += size_less(row->figures.needed_bytes, counted_twice);
         }
     }
     const struct figures *own = &budget->membership.row->figures;
-    raise_to(&job->peak_bytes, size_max(size_less(resident, credit), own->resident_bytes));
-    raise_to(&job->peak_needed_bytes, size_max(size_less(needed, credit), own->needed_bytes));
+    job_note_peak(job, size_max(size_less(resident, credit), own->resident_bytes),
+                  size_max(size_less(needed, credit), own->needed_bytes));
 }

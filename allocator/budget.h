@@ -2,9 +2,9 @@
  * let the memory go. Callers serialize all calls. */
 #pragma once
 
+#include "adaptive/drift.h"
 #include "adaptive/shares.h"
-#include "allocator/job.h"
-#include "os/thread.h"
+#include "allocator/census.h"
 
 struct budget {
     struct membership membership;
@@ -14,7 +14,16 @@ struct budget {
     bool expects_company;  /* is about to start a process */
     bool counting;         /* a census is under way here */
     uint64_t patient_from; /* waiting for others has been of no use: not again until then */
-    struct os_thread census_thread;
+    bool has_started_child;
+    struct census census;
+
+    /* For usage.c, on kernels whose statm is approximate. */
+    struct os_fd rollup;
+    bool rollup_considered;
+    struct drift drift;
+
+    /* For claim.c: the process's size when it last looked for its obstacle, and the largest one that it has found. */
+    size_t examined_bytes, obstacle_bytes;
 };
 
 struct ask {
@@ -30,12 +39,10 @@ void budget_settle(struct budget *budget, size_t used_bytes);
 /* Pages that were counted as shared may no longer be. */
 void budget_unshare(struct budget *budget, size_t bytes);
 
-/* Whether to take a census now. If so, call budget_take_census, which needs no lock, and then clear `counting`. */
+/* Whether to take `census` now. If so, call census_take, which needs no lock, and then clear `counting`. */
 bool budget_wants_census(struct budget *budget);
 /* Makes the next census due at once. */
 void budget_hasten_census(struct budget *budget);
-/* `apart`: on a thread with descriptors of its own, as other threads are running. */
-void budget_take_census(struct budget *budget, bool apart);
 
 /* The most that this process could ever have. */
 size_t budget_limit(const struct budget *budget);

@@ -1,160 +1,142 @@
 #include "allocator/census.h"
 
-#include "os/message.h"
-#include "os/proc.h"
+#include "adaptive/shares.h"
+#include "allocator/excess.h"
+#include "allocator/measure.h"
 #include "os/sys.h"
-#include "os/thread.h"
 
-#include <dirent.h>
-#include <fcntl.h>
-#include <string.h>
 #include <time.h>
 
-/* /proc counts time in hundredths of a second. */
-#define TICK_NANOSECONDS 10000000
+/* A census may take this share of one core, and looks that one. */
+#define CENSUS_DUTY_DIVISOR 25
+#define LOOK_DUTY_DIVISOR 12
+#define CENSUS_INTERVAL (10 * MILLISECOND)
+/* The next look comes before the job could reach its limit at this speed, which is that of filling fresh pages. */
+#define FASTEST_BYTES_A_NANOSECOND 4
+#define LEAST_LOOK_INTERVAL (2 * MILLISECOND)
+#define MOST_LOOK_INTERVAL (100 * MILLISECOND)
+/* If the taker of either dies, another may start after this long. */
+#define PATIENCE (500 * MILLISECOND)
 /* A member in another PID namespace cannot be looked up, so it is given this long to exit. */
-#define EXIT_NANOSECONDS 200000000
-#define DEEPEST_DESCENDANT 6
+#define EXIT_NANOSECONDS (200 * MILLISECOND)
 #define LEAST_LIMIT (8 * MIB)
 
-enum fate {
-    FATE_ALIVE,
-    FATE_STOPPED,
-    FATE_GONE
+/* The job, as one member can see it. */
+struct view {
+    struct measure measure; /* first, for is_member */
+    struct job *job;
+    uint64_t pid_space; /* 0 if it is not known */
+    bool has_proc;
 };
 
-static long read_start(int pid, const char *name, char *text, size_t capacity)
+/* The member's pid in the viewer's namespace, or 0. */
+static int pid_in(uint64_t pid_space, const struct member *row)
 {
-    char path[64];
-    os_format(path, sizeof path, "/proc/%d/%s", pid, name);
-    long file = os_syscall(SYS_openat, AT_FDCWD, path, O_RDONLY | O_CLOEXEC);
-    long size = file < 0 ? file : os_syscall(SYS_read, file, text, capacity - 1);
-    os_syscall(SYS_close, file);
-    text[size < 0 ? 0 : size] = '\0';
-    return size;
+    if (!pid_space)
+        return 0;
+    return row->pid_space == pid_space ? member_pid(row->token) : row->outer_space == pid_space ? row->outer_pid : 0;
 }
 
-static uint64_t number_after(const char *text, int blanks)
+static int readable_pid(const struct view *view, const struct member *row)
 {
-    uint64_t number = 0;
-    for (; blanks && *text; text++)
-        blanks -= *text == ' ';
-    os_parse_decimal(&text, &number);
-    return number;
+    return view->has_proc ? pid_in(view->pid_space, row) : 0;
 }
 
-static enum fate fate_of(int pid, uint64_t joined_at)
+static bool is_member(const struct measure *measure, int pid)
 {
-    enum {
-        THREADS = 18, /* fields of stat, counted from the command's name */
-        START = 20
-    };
-    char text[512];
-    const char *name_end = read_start(pid, "stat", text, sizeof text) > 0 ? strrchr(text, ')') : NULL;
-    if (!name_end || strlen(name_end) < 3)
-        return os_syscall(SYS_kill, pid, 0) == -ESRCH ? FATE_GONE : FATE_ALIVE;
-    char state = name_end[2];
-    bool another_process = number_after(name_end, START) > joined_at / TICK_NANOSECONDS + 1;
-    if (another_process || ((state == 'Z' || state == 'X') && number_after(name_end, THREADS) <= 1))
-        return FATE_GONE;
-    return state == 'T' ? FATE_STOPPED : FATE_ALIVE;
-}
-
-struct usage {
-    size_t resident;
-    size_t charged; /* to the cgroup, with no file behind it */
-    size_t of_files;
-    size_t overlap, shared;
-};
-
-static void add_status(int pid, struct usage *usage)
-{
-    char path[64];
-    struct os_field fields[] = {{"VmRSS", 0}, {"RssAnon", 0}, {"RssShmem", 0}, {"RssFile", 0}};
-    os_format(path, sizeof path, "/proc/%d/status", pid);
-    os_read_fields(path, fields, COUNT_OF(fields));
-    usage->resident += fields[0].value;
-    usage->charged += fields[1].value + fields[2].value;
-    usage->of_files += fields[3].value;
-}
-
-/* Only a tight member notices when a page that it shares since a fork is copied, so only it gets credit for those. */
-static void add_proportions(int pid, bool tight, struct usage *usage)
-{
-    enum {
-        RSS,
-        PSS,
-        PSS_FILE,
-        PSS_ANONYMOUS,
-        ANONYMOUS,
-        SHARED_CLEAN,
-        SHARED_DIRTY
-    };
-    struct os_field fields[] = {{"Rss", 0},       {"Pss", 0},          {"Pss_File", 0},    {"Pss_Anon", 0},
-                                {"Anonymous", 0}, {"Shared_Clean", 0}, {"Shared_Dirty", 0}};
-    char path[64];
-    os_format(path, sizeof path, "/proc/%d/smaps_rollup", pid);
-    if (os_read_fields(path, fields, COUNT_OF(fields)) < 0) {
-        add_status(pid, usage);
-        return;
-    }
-    size_t uncredited = tight ? 0 : size_less(fields[ANONYMOUS].value, fields[PSS_ANONYMOUS].value);
-    usage->resident += fields[RSS].value;
-    usage->charged += size_less(fields[PSS].value, fields[PSS_FILE].value);
-    usage->of_files += fields[PSS_FILE].value;
-    usage->overlap += size_less(fields[RSS].value, fields[PSS].value + uncredited);
-    usage->shared += fields[SHARED_CLEAN].value + fields[SHARED_DIRTY].value;
-}
-
-static bool is_member(const struct job *job, int pid)
-{
-    for (unsigned i = 0; i < job->rows; i++)
-        if (member_pid(job->members[i].token) == pid)
+    const struct view *view = (const struct view *)measure;
+    FOR_EACH_MEMBER (row, view->job)
+        if (pid_in(view->pid_space, row) == pid)
             return true;
     return false;
 }
 
-/* NOLINTNEXTLINE(misc-no-recursion): bounded by DEEPEST_DESCENDANT */
-static void add_family(const struct job *job, int pid, int depth, struct usage *usage)
+/* Asks after the members that have no pid here, by their locks. It needs the job's descriptor. */
+static void call_roll(const struct membership *membership)
 {
-    char text[1024], name[64];
-    _Alignas(struct dirent64) char entries[1024];
-    add_status(pid, usage);
-    os_format(name, sizeof name, "/proc/%d/task", pid);
-    long threads = depth < DEEPEST_DESCENDANT ? os_syscall(SYS_openat, AT_FDCWD, name, O_RDONLY | O_CLOEXEC) : -1;
-    for (long size; (size = os_syscall(SYS_getdents64, threads, entries, sizeof entries)) > 0;) {
-        const struct dirent64 *entry;
-        for (long at = 0; at < size; at += entry->d_reclen) {
-            entry = (const struct dirent64 *)(entries + at);
-            os_format(name, sizeof name, "task/%s/children", entry->d_name);
-            if (entry->d_name[0] == '.' || read_start(pid, name, text, sizeof text) <= 0)
-                continue;
-            uint64_t child;
-            for (const char *next = text; os_parse_decimal(&next, &child) == 0 && *next++ == ' ';)
-                if (!is_member(job, (int)child))
-                    add_family(job, (int)child, depth + 1, usage);
+    uint64_t pid_space = membership->row->pid_space;
+    FOR_EACH_MEMBER (row, membership->job) {
+        uint64_t token = row->token;
+        /* The kernel does not tell a process of its own locks. */
+        if (row == membership->row || pid_in(pid_space, row))
+            continue;
+        uint64_t now = os_nanoseconds(CLOCK_BOOTTIME), excused_until = row->excused_until;
+        int holder = job_find_holder(membership, row);
+        if (holder == -ESRCH && now > excused_until && now > row->excused_until) {
+            job_bury(membership->job, row, token);
+        } else if (holder > 0 && row->token == token) {
+            row->outer_space = pid_space;
+            row->outer_pid = holder;
         }
     }
-    os_syscall(SYS_close, threads);
 }
 
-static struct usage measure(const struct job *job, struct member *row, int pid, bool has_company)
+static void find_fates(const struct view *view)
 {
-    struct usage usage = {0};
-    if (row->state == MEMBER_UNMANAGED) {
-        add_family(job, pid, 0, &usage);
-        /* It asks for nothing, so expect it to go on growing as it has. */
-        size_t growth = size_less(usage.resident, row->figures.resident_bytes);
-        row->figures.resident_bytes = row->figures.needed_bytes = usage.resident;
+    FOR_EACH_MEMBER (row, view->job) {
+        uint64_t token = row->token;
+        int pid = pid_in(view->pid_space, row);
+        if (!token || !pid)
+            continue;
+        enum fate fate = view->has_proc                           ? measure_fate(pid, row->joined_at)
+                         : os_syscall(SYS_kill, pid, 0) == -ESRCH ? FATE_GONE
+                                                                  : FATE_ALIVE;
+        if (fate == FATE_GONE) {
+            job_bury(view->job, row, token);
+            continue;
+        }
+        row->stopped = fate == FATE_STOPPED;
+        /* It may have closed the job's file, and so lost its lock. */
         if (row->state == MEMBER_UNMANAGED)
-            row->claim = row->least = usage.resident + 2 * growth;
-    } else if (has_company) {
-        add_proportions(pid, row->state == MEMBER_TIGHT, &usage);
-        row->shared = usage.shared;
-    } else if (job->cgroup_share) {
-        add_status(pid, &usage);
+            job_excuse(row);
     }
-    return usage;
+}
+
+static struct measure measure_member(struct view *view, const struct member *row, int pid, bool thorough)
+{
+    view->measure = (struct measure){.thorough = thorough, .is_apart = is_member};
+    if (row->state != MEMBER_UNMANAGED)
+        measure_process(&view->measure, pid);
+    else if (!measure_is_borrower(pid))
+        measure_family(&view->measure, pid);
+    return view->measure;
+}
+
+/* An unmanaged member asks for nothing, so it is given what it has, and room to grow. */
+static void claim_for(struct job *job, struct member *row, size_t resident, uint64_t elapsed)
+{
+    struct growth growth = {.limit = job->limit,
+                            .spare = size_less(job->limit, resident),
+                            .growers = 1,
+                            .reserve = row->reserve,
+                            .bytes = size_less(resident, row->figures.resident_bytes),
+                            .nanoseconds = elapsed};
+    FOR_EACH_MEMBER (other, job) {
+        growth.spare = size_less(growth.spare, other == row ? 0 : other->least);
+        growth.growers += other != row && other->state == MEMBER_UNMANAGED;
+    }
+    /* Its exec may have failed, or the row have passed to another, while it was measured. */
+    if (row->state != MEMBER_UNMANAGED)
+        return;
+    row->figures.resident_bytes = row->figures.needed_bytes = resident;
+    row->reserve = shares_reserve(growth);
+    row->least = resident;
+    row->claim = resident + row->reserve;
+}
+
+static void look(struct view *view)
+{
+    struct job *job = view->job;
+    uint64_t now = os_nanoseconds(CLOCK_MONOTONIC), elapsed = size_less(now, atomic_exchange(&job->last_look, now));
+    size_t sum = 0;
+    FOR_EACH_MEMBER (row, job) {
+        int pid = readable_pid(view, row);
+        size_t resident = pid ? measure_member(view, row, pid, false).resident : row->figures.resident_bytes;
+        if (pid && row->state == MEMBER_UNMANAGED)
+            claim_for(job, row, resident, size_max(elapsed, LEAST_LOOK_INTERVAL));
+        sum += resident;
+    }
+    job->resident_bytes = sum;
 }
 
 static void follow_cgroup(struct job *job, size_t own_bytes, size_t own_file_bytes)
@@ -186,49 +168,179 @@ void census_sweep(struct job *job, uint64_t pid_space)
     }
 }
 
-/* In a PID namespace that has not mounted its own, /proc tells of other processes. */
-static bool proc_is_ours(void)
+static bool has_company(struct job *job)
 {
-    char link[16] = "";
-    os_syscall(SYS_readlink, "/proc/self", link, sizeof link - 1);
-    return number_after(link, 0) == (uint64_t)os_syscall(SYS_getpid);
+    size_t members = 0;
+    FOR_EACH_MEMBER (row, job)
+        members++;
+    return members > 1;
 }
 
-void census_take(struct job *job, uint64_t pid_space)
+/* Only a tight member notices when a page that it shares since a fork is copied, so only it gets credit for those. */
+static size_t credit_of(const struct member *row, const struct measure *measure)
 {
-    size_t spent = job->spent, members = 0, overlap = 0, charged = 0, of_files = 0;
-    size_t unseen_shared = 0, most_unseen_shared = 0;
-    bool readable = proc_is_ours();
-    census_sweep(job, pid_space);
-    for (struct member *row = job->members; row < job->members + job->rows; row++) {
-        uint64_t token = row->token;
-        enum fate fate = token ? FATE_ALIVE : FATE_GONE;
-        if (token && row->pid_space == pid_space && readable)
-            fate = fate_of(member_pid(token), row->joined_at);
-        else if (token && row->pid_space == pid_space && os_syscall(SYS_kill, member_pid(token), 0) == -ESRCH)
-            fate = FATE_GONE;
-        if (token && fate == FATE_GONE)
-            job_clear_row(job, row, token);
-        else if (token)
-            row->stopped = fate == FATE_STOPPED;
-        members += fate != FATE_GONE;
+    if (row->state == MEMBER_UNMANAGED)
+        return 0;
+    return size_less(measure->others_part, row->state == MEMBER_TIGHT ? 0 : measure->others_anonymous_part);
+}
+
+/* What members that cannot be measured in full may have counted more than once. None of it is proof of an excess. */
+struct doubt {
+    size_t unseen_shared, most_unseen_shared;
+    size_t closed_files, most_closed_files;
+    size_t open_shared; /* the open members' part of what they share, perhaps with a closed one that counts it all */
+};
+
+static size_t doubtful_bytes(const struct doubt *doubt)
+{
+    return doubt->unseen_shared - doubt->most_unseen_shared + doubt->closed_files - doubt->most_closed_files +
+           (doubt->closed_files ? doubt->open_shared : 0);
+}
+
+static struct measure count_member(struct view *view, struct member *row, bool thorough, struct doubt *doubt)
+{
+    int pid = readable_pid(view, row);
+    bool is_managed = row->state != MEMBER_UNMANAGED;
+    struct measure measure = {.resident = row->figures.resident_bytes, .charged = row->figures.resident_bytes};
+    if (pid) {
+        measure = measure_member(view, row, pid, thorough);
+        row->shared = is_managed ? measure.shared : 0;
+        doubt->open_shared += size_less(measure.shared, measure.others_part);
+        doubt->closed_files += measure.closed_files;
+        doubt->most_closed_files = size_max(doubt->most_closed_files, measure.closed_files);
+    } else if (is_managed) {
+        size_t shared = size_min(row->shared, measure.resident);
+        doubt->unseen_shared += shared;
+        doubt->most_unseen_shared = size_max(doubt->most_unseen_shared, shared);
+    } else {
+        measure.doubtful = measure.charged; /* it may be in the family of another */
     }
-    for (struct member *row = job->members; row < job->members + job->rows; row++) {
-        uint64_t token = row->token;
-        if (token && row->pid_space == pid_space && readable) {
-            struct usage usage = measure(job, row, member_pid(token), members > 1);
-            overlap += usage.overlap;
-            charged += usage.charged;
-            of_files += usage.of_files;
-        } else if (token) {
-            size_t shared = size_min(row->shared, row->figures.resident_bytes);
-            charged += row->figures.resident_bytes;
-            unseen_shared += shared;
-            most_unseen_shared = size_max(most_unseen_shared, shared);
-        }
+    row->measured = measure_total(&measure);
+    return measure;
+}
+
+static void count_pages(struct view *view)
+{
+    struct job *job = view->job;
+    size_t spent = job->spent, overlap = 0, charged = 0, of_files = 0, resident = 0, sum = 0;
+    struct doubt doubt = {0};
+    bool thorough = has_company(job);
+    FOR_EACH_MEMBER (row, job) {
+        struct measure measure = count_member(view, row, thorough, &doubt);
+        overlap += credit_of(row, &measure);
+        sum += measure_total(&measure);
+        resident += measure.resident;
+        charged += measure.charged;
+        of_files += measure.of_files;
     }
     job->overlap = spent + overlap;
-    /* Members that cannot be looked up earn no credit, but what they last shared is no proof of an excess either. */
-    job->measured_bytes = size_less(charged + of_files, unseen_shared - most_unseen_shared);
+    job->measured_bytes = size_less(sum, doubtful_bytes(&doubt));
+    job->overcount = size_less(resident, job->measured_bytes);
     follow_cgroup(job, charged, of_files);
+}
+
+/* Memory passes from one member to another while they are read, so each counts with the lesser of two readings. */
+static void count_again(struct view *view)
+{
+    size_t gone = 0;
+    FOR_EACH_MEMBER (row, view->job) {
+        int pid = readable_pid(view, row);
+        if (!pid)
+            continue;
+        struct measure measure = measure_member(view, row, pid, true);
+        size_t first = row->measured, lesser = size_min(first, measure_total(&measure));
+        row->measured = lesser;
+        gone += first - lesser;
+    }
+    view->job->measured_bytes = size_less(view->job->measured_bytes, gone);
+}
+
+/* What the last look makes of the job's size, with the sharing that the last census found. */
+static size_t likely_bytes(const struct job *job)
+{
+    return size_less(job->resident_bytes, job->overcount);
+}
+
+static size_t limit_of(const struct membership *membership)
+{
+    return membership->group ? size_min(membership->ceiling, membership->job->limit) : membership->job->limit;
+}
+
+static uint64_t processor_time(void)
+{
+    return os_nanoseconds(CLOCK_THREAD_CPUTIME_ID);
+}
+
+static void take(void *argument)
+{
+    struct census *census = argument;
+    const struct membership *membership = census->membership;
+    struct job *job = membership->job;
+    struct view view = {.job = job, .pid_space = membership->row->pid_space, .has_proc = measure_is_possible()};
+    uint64_t start = processor_time();
+    census_sweep(job, view.pid_space);
+    find_fates(&view);
+    if (!census->thorough || job_has_unmanaged(job))
+        look(&view);
+    uint64_t looked = processor_time();
+    uint64_t safe = size_less(limit_of(membership), job->resident_bytes) / FASTEST_BYTES_A_NANOSECOND;
+    uint64_t pause = size_min(size_max(safe, LEAST_LOOK_INTERVAL), MOST_LOOK_INTERVAL);
+    job->next_look = os_nanoseconds(CLOCK_MONOTONIC) + size_max(pause, (looked - start) * LOOK_DUTY_DIVISOR);
+    /* A peak may be over by the time that a census is due. */
+    census->thorough |= !job->warned && likely_bytes(job) > excess_highest_limit(job);
+    if (!census->thorough)
+        return;
+    count_pages(&view);
+    if (!job->warned && excess_was_measured(membership, job->limit))
+        count_again(&view);
+    pause = size_max((processor_time() - start) * CENSUS_DUTY_DIVISOR, CENSUS_INTERVAL);
+    job->next_census = os_nanoseconds(CLOCK_MONOTONIC) + pause;
+}
+
+static void take_apart(void *census)
+{
+    os_thread_leave_descriptors();
+    take(census);
+}
+
+static bool take_turn(_Atomic uint64_t *due_at, uint64_t now)
+{
+    uint64_t due = *due_at;
+    return now >= due && atomic_compare_exchange_strong(due_at, &due, now + PATIENCE);
+}
+
+bool census_is_due(struct census *census, struct membership *membership, bool is_short)
+{
+    struct job *job = membership->job;
+    uint64_t now = os_nanoseconds(CLOCK_MONOTONIC);
+    census->membership = membership;
+    census->thorough =
+        (is_short || job->resident_bytes > limit_of(membership) / 2) && take_turn(&job->next_census, now);
+    return census->thorough || ((!is_short || job_has_unmanaged(job)) && take_turn(&job->next_look, now));
+}
+
+void census_take(struct census *census, bool apart)
+{
+    struct job *job = census->membership->job;
+    call_roll(census->membership);
+    if (apart && os_thread_start(&census->thread, take_apart, census) == 0)
+        os_thread_join(&census->thread);
+    else
+        take(census);
+    if (census->thorough && has_company(job)) {
+        excess_review(census->membership, excess_highest_limit(job));
+        if (job->warned)
+            job_note_peak(job, job->measured_bytes, job->measured_bytes);
+    }
+}
+
+uint64_t census_pause(const struct job *job)
+{
+    uint64_t pause = size_less(job->next_look, os_nanoseconds(CLOCK_MONOTONIC));
+    return size_min(size_max(pause, LEAST_LOOK_INTERVAL), MOST_LOOK_INTERVAL);
+}
+
+bool census_is_neglected(const struct job *job)
+{
+    return os_nanoseconds(CLOCK_MONOTONIC) > job->last_look + MOST_LOOK_INTERVAL;
 }

@@ -1,10 +1,28 @@
-/* Asks the kernel what a job's members cannot tell: who has died or been stopped, how much they share, what the
- * unmanaged ones hold, and what else is charged to the cgroup. Any member takes it, for all. */
+/* Asks the kernel what a job's members cannot tell. Any member does it, for all, and gives the job's warning if it
+ * finds the job over its limit.
+ *
+ * A look is quick. It finds who has died or been stopped, and makes the claims of the unmanaged members. A census also
+ * walks the page tables, to find how much the members share, and reads what else is charged to the cgroup. */
 #pragma once
 
 #include "allocator/job.h"
+#include "os/thread.h"
 
-/* Opens files, and takes some 30 KiB of stack. `pid_space` is the caller's. */
-void census_take(struct job *job, uint64_t pid_space);
-/* Clears the rows of those that have called exit and been reaped. Opens nothing. */
+/* One thread's means of taking them. */
+struct census {
+    struct membership *membership;
+    bool thorough; /* a census, as against a look */
+    struct os_thread thread;
+};
+
+/* If true, it is the caller's turn, and it must call census_take. `is_short`: of memory, so a census is of use. */
+bool census_is_due(struct census *census, struct membership *membership, bool is_short);
+/* Opens files. `apart`: on a thread with descriptors of its own, as other threads are running. */
+void census_take(struct census *census, bool apart);
+/* Nanoseconds until the next look is due. Never 0. */
+uint64_t census_pause(const struct job *job);
+/* Whether a look has long been due, so that no member seems to be watching. */
+bool census_is_neglected(const struct job *job);
+
+/* Clears the rows of those that have called exit and been reaped. Opens nothing. `pid_space` is the caller's. */
 void census_sweep(struct job *job, uint64_t pid_space);

@@ -1,6 +1,7 @@
 /* New processes. Both sides of a fork keep their own bytes, and the child has its row in the job before it exists. */
 #include "allocator/space_internal.h"
 
+#include "allocator/usage.h"
 #include "os/message.h"
 
 #include <time.h>
@@ -12,7 +13,7 @@
 static void make_room_for_child(struct space *space, bool is_fork)
 {
     struct budget *budget = &space->budget;
-    budget->expects_company = true;
+    budget->expects_company = budget->has_started_child = true;
     if (!space->tight && !budget->has_company)
         budget->allowance = 0;
     watch_expect(space, is_fork && !space->tight ? usage_bytes(space) : 0);
@@ -61,6 +62,7 @@ static void take_own_row(struct space *space)
         row->pid_space = job_pid_space();
         membership->token = job_name_row(row, pid);
         membership->row = row;
+        job_show_life(membership);
     } else {
         job_join(membership, SIZE_MAX);
     }
@@ -110,19 +112,27 @@ void space_after_fork(struct space *space, long result)
         atomic_compare_exchange_strong(&space->child_row->token, &unnamed,
                                        space->child_serial << 32 | (uint32_t)result);
     }
+    /* The child may be in a PID namespace of its own, where it has another pid. */
+    if (result > 0 && space->child_row && space->child_row->token >> 32 == space->child_serial) {
+        space->child_row->outer_space = atomic_load(&space->budget.membership.row->pid_space);
+        space->child_row->outer_pid = (int)result;
+    }
     if (result != 0)
         return;
     take_own_row(space);
     space->gate.waiting_changers = 0;
     space->changed = (struct os_condition){0};
     usage_restart(space);
+    space->budget.examined_bytes = space->budget.obstacle_bytes = 0;
     space->stress.last_opened = 0;
     space->guests = 0;
     space->ahead.running = space->ahead.waiting = false;
     /* Locked regions keep their flag: the lock is not inherited, but the secret is. */
     space->locks_future = false;
-    if (space->prepared)
+    if (space->prepared) {
         watch_open_files(space);
+        usage_open_files(space);
+    }
     /* Inherited mappings never merge again. */
     space->room.most_edges -= (long)size_min((size_t)space->room.edges, (size_t)space->room.most_edges / 2);
     drop_uninherited(space);

@@ -1,6 +1,9 @@
 /* The life of a space: its start, its threads and its end. */
 #include "allocator/space_internal.h"
 
+#include "allocator/claim.h"
+#include "allocator/excess.h"
+#include "allocator/usage.h"
 #include "os/message.h"
 
 /* A batch is this share of the limit, so that what is in transit stays small beside it. */
@@ -52,7 +55,7 @@ void space_tighten(struct space *space, bool beside_program)
 
 bool space_first_warning(struct space *space)
 {
-    return !atomic_exchange(&space->budget.membership.job->warned, true);
+    return excess_take_turn(space->budget.membership.job);
 }
 
 int space_choose_engine(struct space *space)
@@ -79,7 +82,6 @@ void space_abandon(struct space *space)
     space_enter_alone(space);
     space->abandoned = true;
     space->budget.membership.row->state = MEMBER_UNMANAGED;
-    job_ring(space->budget.membership.job);
     int result = watch_unmanage(space, everything);
     if (result < 0)
         os_die("cannot bring the program's pages back: %s", os_error_text(result));
@@ -89,6 +91,7 @@ void space_abandon(struct space *space)
 void space_leave_job(struct space *space)
 {
     struct membership *membership = &space->budget.membership;
+    claim_review_peak(space);
     space_enter_alone(space);
     job_leave(membership);
     membership->spare.claim = space->budget.allowance;
@@ -116,6 +119,7 @@ void space_open_files(struct space *space)
     if (space->guests || space->abandoned || (!space->tight && watch_prepare(space) < 0))
         return;
     store_prepare_swap(space->store);
+    usage_open_files(space);
 }
 
 void space_add_guest(struct space *space, bool brief)

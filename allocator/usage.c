@@ -2,11 +2,13 @@
  * from the kernel, and a margin covers what it may grow by between samples. */
 #include "allocator/space_internal.h"
 
+#include "allocator/usage.h"
 #include "os/message.h"
 #include "os/proc.h"
 
 #include <fcntl.h>
 #include <string.h>
+#include <sys/utsname.h>
 #include <time.h>
 
 /* Code and small file mappings come in with no fault of ours. */
@@ -19,6 +21,10 @@
 #define LEAST_ROOMY_UNSEEN (3 * MIB / 2)
 #define MOST_ROOMY_UNSEEN (16 * MIB)
 #define SAMPLES_A_STACK_LOOK 64
+/* An error in statm of less than this share of the limit is left to the margin. */
+#define HARMLESS_DRIFT_DIVISOR 256
+/* Untouched shared memory of more than this share of the limit keeps the job's stewards watching. */
+#define WATCHED_SHARED_DIVISOR 16
 
 static size_t table_bytes(const struct space *space)
 {
@@ -124,25 +130,62 @@ static void publish(struct space *space, size_t resident_bytes, bool is_last)
         mention_thrashing(space, elapsed, needed);
 }
 
-/* A large frame may never be filled, so only so much is kept for it. */
+/* A large frame may never be filled, so only so much is kept for it. With no pagemap, no page counts as resident. */
 static void look_at_stack(struct space *space)
 {
-    unsigned char resident[1024] = {0};
+    static const uint64_t present = 1ULL << 63;
+    const struct os_fd *pagemap = &space->room.pagemap;
     size_t unseen = 0, most = space->config.limit_bytes / 4;
-    for (struct span rest = space->room.stack; !span_is_empty(rest) && unseen < most;) {
-        size_t pages = size_min(sizeof resident, span_bytes(rest) / PAGE_BYTES);
+    for (struct span rest = space->room.stack; span_bytes(rest) >= PAGE_BYTES && unseen < most;) {
+        uint64_t entries[256] = {0};
+        size_t pages = size_min(COUNT_OF(entries), span_bytes(rest) / PAGE_BYTES);
         rest.end -= pages * PAGE_BYTES;
-        /* Its lowest part is not mapped yet. */
-        size_t unmapped = 0;
-        while (pages && os_syscall(SYS_mincore, rest.end + unmapped * PAGE_BYTES, pages * PAGE_BYTES, resident) < 0) {
-            unmapped += pages - pages / 2;
-            pages /= 2;
-        }
-        unseen += unmapped * PAGE_BYTES;
+        if (os_fd_is_open(pagemap))
+            os_syscall(SYS_pread64, pagemap->number, entries, pages * sizeof *entries,
+                       rest.end / PAGE_BYTES * sizeof *entries);
         for (size_t i = 0; i < pages; i++)
-            unseen += resident[i] & 1 ? 0 : PAGE_BYTES;
+            unseen += entries[i] & present ? 0 : PAGE_BYTES;
     }
     space->room.stack_unseen_bytes = size_min(unseen, most);
+}
+
+void usage_open_files(struct space *space)
+{
+    struct budget *budget = &space->budget;
+    struct utsname kernel = {0};
+    if (budget->rollup_considered)
+        return;
+    budget->rollup_considered = true;
+    budget->drift = (struct drift){.most_bytes = budget->membership.job->drift};
+    if (budget->drift.most_bytes > space->config.limit_bytes / HARMLESS_DRIFT_DIVISOR &&
+        os_syscall(SYS_uname, &kernel) == 0 && os_statm_drifts(kernel.release))
+        os_fd_open(&budget->rollup, AT_FDCWD, "/proc/thread-self/smaps_rollup", O_RDONLY, 0);
+}
+
+static void close_rollup(struct budget *budget)
+{
+    os_fd_close(&budget->rollup);
+    budget->rollup_considered = false;
+}
+
+/* What is resident beside the `known` bytes. smaps_rollup counts the page tables, so it is exact, but slow. */
+static size_t unknown_bytes(struct space *space, const struct os_statm *statm, size_t known)
+{
+    struct budget *budget = &space->budget;
+    struct drift_reading rough = {statm->resident_bytes, statm->shared_bytes, known};
+    if (!space->guests)
+        usage_open_files(space);
+    if (!os_fd_is_open(&budget->rollup))
+        return size_less(statm->resident_bytes, known);
+    uint64_t start = os_nanoseconds(CLOCK_MONOTONIC);
+    if (start >= budget->drift.next_count) {
+        struct os_field exact = {"Rss", 0};
+        if (os_reread_fields(budget->rollup.number, &exact, 1) == 0)
+            drift_note_count(&budget->drift, rough, exact.value, start, os_nanoseconds(CLOCK_MONOTONIC));
+        else if (!space->guests)
+            close_rollup(budget); /* the thread that it belongs to has ended */
+    }
+    return drift_estimate(&budget->drift, rough);
 }
 
 static bool read_size(struct space *space, struct os_statm *statm)
@@ -171,9 +214,11 @@ static void sample(struct space *space, bool is_last)
     size_t mapped = space->config.loaded_bytes + space->regions.used_bytes[REGION_SHARED_MEMORY];
     space->room.unmanaged_bytes = mapped;
     if (read_size(space, &statm)) {
-        space->room.unmanaged_bytes = size_less(statm.resident_bytes, known);
+        space->room.unmanaged_bytes = unknown_bytes(space, &statm, known);
         size_t absent = size_less(mapped, size_min(statm.shared_bytes, space->room.unmanaged_bytes));
         space->room.next_folio_bytes = size_min(size_min(absent, LARGEST_FOLIO), space->config.limit_bytes / 10);
+        size_t untouched = size_less(space->regions.used_bytes[REGION_SHARED_MEMORY], space->room.unmanaged_bytes);
+        space->budget.membership.row->grows_unseen = untouched > space->config.limit_bytes / WATCHED_SHARED_DIVISOR;
     }
     publish(space, known + space->room.unmanaged_bytes, is_last);
 }
@@ -192,6 +237,7 @@ void usage_restart(struct space *space)
     space->thrashing = (struct thrashing){0};
     space->room.first_cycles = os_cycles();
     space->room.fault_cycles = 0;
+    close_rollup(&space->budget);
 }
 
 void space_note_end(struct space *space, size_t peak_bytes)

@@ -1,7 +1,9 @@
 #include "os/proc.h"
 
+#include "os/message.h"
 #include "os/sys.h"
 
+#include <dirent.h>
 #include <fcntl.h>
 #include <string.h>
 
@@ -145,13 +147,115 @@ static bool visit_field(char *line, void *context)
     return search->missing && !search->error;
 }
 
-int os_read_fields(const char *path, struct os_field *fields, size_t count)
+int os_reread_fields(int descriptor, struct os_field *fields, size_t count)
 {
     if (count > 32)
         return -EINVAL;
     struct field_search search = {fields, count, ((uint64_t)1 << count) - 1, 0};
-    int error = os_read_lines(path, visit_field, &search);
+    int error = visit_lines(descriptor, visit_field, &search);
     if (error || search.error)
         return error ? error : search.error;
     return search.missing ? -ENODATA : 0;
+}
+
+int os_read_fields(const char *path, struct os_field *fields, size_t count)
+{
+    int descriptor = open_to_read(path);
+    if (descriptor < 0)
+        return descriptor;
+    int error = os_reread_fields(descriptor, fields, count);
+    os_syscall(SYS_close, descriptor);
+    return error;
+}
+
+static long read_start(const char *path, char *text, size_t capacity)
+{
+    text[0] = '\0';
+    int descriptor = open_to_read(path);
+    if (descriptor < 0)
+        return descriptor;
+    long length = read_text(descriptor, text, capacity, 0);
+    os_syscall(SYS_close, descriptor);
+    return length;
+}
+
+long os_read_proc(int pid, const char *name, char *text, size_t capacity)
+{
+    char path[64];
+    os_format(path, sizeof path, "/proc/%d/%s", pid, name);
+    return read_start(path, text, capacity);
+}
+
+void os_visit_threads(int pid, bool (*visit)(int tid, void *context), void *context)
+{
+    char path[32];
+    _Alignas(struct dirent64) char entries[1024] = "";
+    os_format(path, sizeof path, "/proc/%d/task", pid);
+    int directory = open_to_read(path);
+    if (directory < 0)
+        return;
+    bool more = true;
+    for (long size; more && (size = os_syscall(SYS_getdents64, directory, entries, sizeof entries)) > 0;) {
+        for (long at = 0; more && at < size;) {
+            const struct dirent64 *entry = (const struct dirent64 *)(entries + at);
+            const char *name = entry->d_name;
+            uint64_t tid;
+            more = os_parse_decimal(&name, &tid) < 0 || visit((int)tid, context);
+            at += entry->d_reclen;
+        }
+    }
+    os_syscall(SYS_close, directory);
+}
+
+static bool has_memory(int tid)
+{
+    char mapped_pages[4] = "";
+    return os_read_proc(tid, "statm", mapped_pages, sizeof mapped_pages) > 0 && mapped_pages[0] != '0';
+}
+
+static bool take_if_living(int tid, void *found)
+{
+    bool lives = has_memory(tid);
+    if (lives)
+        *(int *)found = tid;
+    return !lives;
+}
+
+int os_living_thread(int pid)
+{
+    int found = pid;
+    if (!has_memory(pid))
+        os_visit_threads(pid, take_if_living, &found);
+    return found;
+}
+
+/* The file holds ranges, as in "0-3,8,10-11". */
+static size_t count_processors(void)
+{
+    char text[256] = "";
+    size_t count = 0;
+    read_start("/sys/devices/system/cpu/online", text, sizeof text);
+    uint64_t first, last;
+    for (const char *at = text; os_parse_decimal(&at, &first) == 0; at += *at == ',') {
+        last = first;
+        if (*at == '-') {
+            at++;
+            os_parse_decimal(&at, &last);
+        }
+        count += size_less(last, first) + 1;
+    }
+    return size_max(count, 1);
+}
+
+size_t os_resident_drift(void)
+{
+    size_t processors = count_processors(), pages_kept_by_each = size_max(32, 2 * processors);
+    return processors * pages_kept_by_each * PAGE_BYTES;
+}
+
+bool os_statm_drifts(const char *release)
+{
+    uint64_t major, minor;
+    return os_parse_decimal(&release, &major) == 0 && *release++ == '.' && os_parse_decimal(&release, &minor) == 0 &&
+           major == 6 && minor >= 2 && minor < 16;
 }

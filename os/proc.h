@@ -28,9 +28,26 @@ struct os_field {
  * missing: its value is then left as it was, and the others are filled in. */
 int os_read_fields(const char *path, struct os_field *fields, size_t count);
 
+/* The same for a file that is open already. */
+int os_reread_fields(int descriptor, struct os_field *fields, size_t count);
+
 /* Calls `visit` with each line, without its newline, until that returns false. It may change the line. Lines of
  * OS_LINE_BYTES or more are skipped. */
 int os_read_lines(const char *path, bool (*visit)(char *line, void *context), void *context);
 
 /* Reads the decimal digits at *text and moves past them. -EBADMSG if there is none, -ERANGE on overflow. */
 int os_parse_decimal(const char **text, uint64_t *value);
+
+/* Reads up to capacity - 1 bytes from the start of /proc/PID/NAME, and terminates them. Returns how many. */
+long os_read_proc(int pid, const char *name, char *text, size_t capacity);
+/* Calls `visit` with the id of each of a process's threads, until that returns false. */
+void os_visit_threads(int pid, bool (*visit)(int tid, void *context), void *context);
+/* The id under which /proc shows a process's memory and descriptors. That is its pid until its main thread ends, and
+ * then the id of another thread. */
+int os_living_thread(int pid);
+
+/* From Linux 6.2 each processor keeps part of a process's count of resident pages to itself. This is by how much the
+ * count may then be off. It holds for the peak (VmHWM, ru_maxrss) on every later kernel. */
+size_t os_resident_drift(void);
+/* Whether it holds for statm and status too, on the kernel of this `uname -r`. They are exact again from 6.16. */
+bool os_statm_drifts(const char *release);

@@ -1,12 +1,16 @@
 /* execve and execveat. The new program inherits the mask and the ignored signals that the old one believed it had. */
+#include "allocator/claim.h"
+#include "allocator/excess.h"
 #include "shim/environment.h"
 #include "shim/guard.h"
+#include "shim/lookout.h"
 #include "shim/main_stack.h"
 #include "shim/signals.h"
 #include "shim/target.h"
 #include "shim/ticket.h"
 
 #include <fcntl.h>
+#include <unistd.h>
 
 /* Ignoring a fault's signal would be fatal to another thread that faulted meanwhile. */
 static void pass_on_ignored(const struct task *task, bool ignoring)
@@ -56,6 +60,36 @@ static long exec_with(struct task *task, struct call *call, struct handover hand
     return result;
 }
 
+static const char *why_unmanaged(enum target target)
+{
+    if (target == TARGET_UNMANAGED)
+        return "is statically linked or setuid";
+    return target == TARGET_FOREIGN ? "is built for another loader" : "cannot reach memstretch's library";
+}
+
+/* Puts the new program's name and its reason in the row, and warns if it is the last that could watch the limit. */
+static void leave_management(struct task *task, const struct call *call, struct member *row, enum target target)
+{
+    struct membership *membership = &process.space.budget.membership;
+    bool relative = call->number == SYS_execveat;
+    long directory = relative ? call->arguments[0] : AT_FDCWD, path = call->arguments[relative];
+    char name[sizeof row->label.name] = "";
+    size_t length = 0;
+    for (char letter; copy_in(&letter, path++, 1) && letter; name[length] = '\0') {
+        if (letter == '/')
+            length = 0;
+        else if (length < sizeof name - 1)
+            name[length++] = letter;
+    }
+    job_mark_unmanaged(membership->job, row, length ? name : "a program", why_unmanaged(target));
+    struct call check = {SYS_faccessat, {directory, call->arguments[relative], X_OK}};
+    guard_pin(task, &check);
+    if (!length || guard_make(&check) == 0)
+        excess_mention_if_unwatched(membership, row);
+    if (!task->in_process)
+        lookout_expect();
+}
+
 long call_exec(struct task *task, struct call *call)
 {
     struct membership *membership = &process.space.budget.membership;
@@ -70,21 +104,27 @@ long call_exec(struct task *task, struct call *call)
     /* A program that will not load the library is counted from outside. The child of a vfork has no row yet. */
     struct member *row = task->in_process ? membership->row : NULL;
     int state = row ? row->state : 0;
+    struct label label = membership->row->label;
+    if (row) {
+        claim_review_peak(&process.space);
+        job_excuse(row);
+    }
     if (!managed && !row)
         row = job_add_row(membership, (int)os_syscall(SYS_getpid), MEMBER_UNMANAGED, 0);
-    if (!managed && row) {
-        row->state = MEMBER_UNMANAGED;
-        job_ring(membership->job);
-    }
+    if (!managed && row)
+        leave_management(task, call, row, target);
     handover.row = row;
     if (handover.passes_descriptor)
         os_syscall(SYS_fcntl, membership->file.number, F_SETFD, 0);
     long result = exec_with(task, call, handover);
     if (handover.passes_descriptor)
         os_syscall(SYS_fcntl, membership->file.number, F_SETFD, FD_CLOEXEC);
-    if (row && task->in_process)
+    if (row && task->in_process) {
         row->state = process.space.tight && state == MEMBER_ROOMY ? MEMBER_TIGHT : state;
-    else if (row)
+        row->label = label;
+        job_show_life(membership);
+    } else if (row) {
         job_clear_row(membership->job, row, row->token);
+    }
     return result;
 }

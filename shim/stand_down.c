@@ -1,6 +1,6 @@
 #include "shim/stand_down.h"
 
-#include "os/message.h"
+#include "allocator/excess.h"
 #include "shim/detours.h"
 #include "shim/environment.h"
 #include "shim/main_stack.h"
@@ -74,19 +74,26 @@ static bool take_the_lead(void)
     return first;
 }
 
+void stand_down_abandon(const char *deed)
+{
+    struct membership *membership = &process.space.budget.membership;
+    /* First, so that the others make room while its pages come back. */
+    if (!process.space.abandoned)
+        job_mark_unmanaged(membership->job, membership->row, NULL, deed);
+    space_abandon(&process.space);
+    excess_mention_if_unwatched(membership, membership->row);
+}
+
 long stand_down(struct task *task, const char *deed)
 {
     if (!signals_hold(task))
         return CALL_AGAIN;
-    bool warned = process.space.abandoned;
     if (task->in_process)
         steward_dismiss();
     process.direct_calls_allowed = false;
-    space_abandon(&process.space);
+    stand_down_abandon(deed);
     if (task->in_process && !take_the_lead())
         return CALL_AGAIN;
-    if (!warned)
-        os_warn("%s %s, so it runs unmanaged from here on", environment_program_name(), deed);
     if (task->in_process) {
         environment_leave_job();
         stats_report();

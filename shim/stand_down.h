@@ -6,5 +6,8 @@
 
 /* `deed` completes "the program ...". Returns CALL_AGAIN, or never: the call is repeated with no guard. */
 long stand_down(struct task *task, const char *deed);
+/* Only brings the pages back and manages none from then on; the guard stays. It warns if that leaves nobody to watch
+ * the limit. Otherwise the deed is named if and when the job goes over. */
+void stand_down_abandon(const char *deed);
 /* For the other threads, with their signals held. */
 _Noreturn void stand_down_follow(struct task *task);

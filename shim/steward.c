@@ -1,5 +1,6 @@
 #include "shim/steward.h"
 
+#include "shim/lookout.h"
 #include "shim/process.h"
 
 #include <time.h>
@@ -55,10 +56,14 @@ static void run(void *unused)
         if (steward.stopping)
             return;
         bool contested = budget_is_contested(budget), watching = budget_needs_watching(budget);
-        if ((contested || watching) && !space_tend(&process.space, is_idle()))
-            os_wait(&steward.stopping, 0, SPENT_TICK);
+        bool is_spent = (contested || watching) && !space_tend(&process.space, is_idle());
+        uint64_t tick = is_spent ? SPENT_TICK : contested ? BUSY_TICK : watching ? WATCHING_TICK : 0;
+        if (tick && job_has_unmanaged(job))
+            tick = size_min(tick, census_pause(job));
+        if (is_spent)
+            os_wait(&steward.stopping, 0, tick);
         else
-            os_wait(&job->bell, bell, contested ? BUSY_TICK : watching ? WATCHING_TICK : 0);
+            os_wait(&job->bell, bell, tick);
     }
 }
 
@@ -105,6 +110,7 @@ void steward_consider(struct task *task)
 {
     struct space *space = &process.space;
     struct member *row = space->budget.membership.row;
+    lookout_consider(task);
     size_t claim = row->claim + space->budget.has_company;
     bool considers_steward = !steward.thread.last_tid && claim != steward.declined_claim;
     bool considers_evictor = !steward.evictor_considered && space_wants_ahead(space);
@@ -130,6 +136,7 @@ void steward_dismiss(void)
     struct membership *membership = &process.space.budget.membership;
     os_lock(&steward.lock);
     steward.dismissals++;
+    lookout_dismiss();
     if (steward.thread.last_tid || steward.evictor.last_tid) {
         steward.stopping = 1;
         os_wake(&steward.stopping);
@@ -147,6 +154,7 @@ void steward_recall(void)
 {
     os_lock(&steward.lock);
     steward.dismissals--;
+    lookout_recall();
     steward.declined_claim = 0;
     os_unlock(&steward.lock);
 }
@@ -157,6 +165,7 @@ void steward_after_fork(void)
     steward.dismissals = 0;
     steward.declined_claim = 0;
     steward.evictor_considered = false;
+    lookout_after_fork();
     os_thread_forget(&steward.thread);
     os_thread_forget(&steward.evictor);
 }

@@ -1,6 +1,6 @@
 /* The steward: a thread of ours that gives memory back to the job while the program sleeps or merely computes. Only a
  * process that holds a fair part of a limit that it shares has one. The evictor, which works ahead of the faults on an
- * idle processor, comes and goes by the same calls. */
+ * idle processor, comes and goes by the same calls, and so does the lookout (lookout.h). */
 #pragma once
 
 #include "shim/task.h"

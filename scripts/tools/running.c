@@ -50,7 +50,7 @@ static bool take_inner_pid(char *line, void *pid)
 
 static void read_command(struct running_process *process)
 {
-    int file = open(path_of(process->pid, "cmdline").text, O_RDONLY | O_CLOEXEC);
+    int file = open(path_of(os_living_thread(process->pid), "cmdline").text, O_RDONLY | O_CLOEXEC);
     ssize_t length = file < 0 ? 0 : read(file, process->command, sizeof process->command - 1);
     while (length > 0 && !process->command[length - 1])
         length--;
@@ -67,7 +67,8 @@ static void add_process(struct running_job *job, const struct member *row, int p
     for (size_t i = 0; i < job->process_count; i++)
         if (job->processes[i].pid == pid)
             return;
-    if (row->state == MEMBER_LEAVING || os_read_fields(path_of(pid, "status").text, sizes, COUNT_OF(sizes)))
+    if (row->state == MEMBER_LEAVING ||
+        os_read_fields(path_of(os_living_thread(pid), "status").text, sizes, COUNT_OF(sizes)))
         return;
     job->processes = checked(reallocarray(job->processes, job->process_count + 1, sizeof *job->processes));
     struct running_process *process = &job->processes[job->process_count++];
@@ -155,7 +156,7 @@ struct running_job *running_jobs_find(size_t *strangers)
     *strangers = 0;
     DIR *processes = opendir("/proc");
     for (const struct dirent *entry; processes && (entry = readdir(processes));) {
-        int pid = (int)strtol(entry->d_name, NULL, 10), file = pid > 0 ? open_job_of(pid) : -1;
+        int pid = (int)strtol(entry->d_name, NULL, 10), file = pid > 0 ? open_job_of(os_living_thread(pid)) : -1;
         if (file < 0)
             continue;
         struct running_job *job = job_of_file(&jobs, file);

@@ -86,3 +86,21 @@ Test(shares, nobody_waits_for_one_that_cannot_give)
     model.members[0].mood = MOOD_IDLE;
     cr_expect(shares_decide(&model.shares, own, 8 * MEGA).had_better_wait);
 }
+
+Test(shares, a_reserve_follows_growth_and_fades)
+{
+    struct growth growth = {CAPACITY, CAPACITY, 1, 16 * MEGA, 8 * MEGA, 10000000};
+    growth.reserve = shares_reserve(growth);
+    cr_expect_eq(growth.reserve, 80 * MEGA);
+    growth.bytes = 0;
+    cr_expect_gt(shares_reserve(growth), 70 * MEGA);
+    for (int look = 0; look < 1000; look++)
+        growth.reserve = shares_reserve(growth);
+    cr_expect_eq(growth.reserve, CAPACITY / 32);
+}
+
+Test(shares, reserves_leave_the_others_half_of_what_is_spare)
+{
+    struct growth growth = {CAPACITY, 40 * MEGA, 4, MEGA, CAPACITY, 1};
+    cr_expect_eq(4 * shares_reserve(growth), 20 * MEGA);
+}

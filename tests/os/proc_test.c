@@ -108,3 +108,10 @@ Test(proc, lines_are_whole_and_overlong_ones_are_skipped)
         cr_assert(strcmp(seen, expected) == 0, "seed %lu", seed);
     }
 }
+
+Test(proc, statm_drifts_between_two_kernels)
+{
+    cr_expect(os_statm_drifts("6.2.0") && os_statm_drifts("6.8.0-45-generic") && os_statm_drifts("6.15.11"));
+    cr_expect(!os_statm_drifts("6.1.0-28-amd64") && !os_statm_drifts("6.16.0") && !os_statm_drifts("5.15.0"));
+    cr_expect(!os_statm_drifts("7.3.0") && !os_statm_drifts("6") && !os_statm_drifts(""));
+}

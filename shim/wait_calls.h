@@ -1,0 +1,5 @@
+#pragma once
+
+#include "shim/guard.h"
+
+call_handler call_wait, call_suspend;
