@@ -5,7 +5,14 @@ PROGRAM_SUITE(direct_calls);
 SAME_AS_PLAIN(direct_calls, amid_signals_and_eviction)
 SAME_AS_PLAIN(direct_calls, restarted_after_its_buffer_has_gone)
 
-Test(direct_calls, detours_close_when_memory_gets_short)
-{
-    expect_same("$SCENARIOS/direct_calls detours_close_when_memory_gets_short", "MEMSTRETCH_LIMIT=24M");
-}
+/* Each of these starts with memory to spare, and fills the limit later. */
+#define ROOMY_AT_FIRST(name)                                                   \
+    Test(direct_calls, name)                                                   \
+    {                                                                          \
+        expect_same("$SCENARIOS/direct_calls " #name, "MEMSTRETCH_LIMIT=24M"); \
+    }
+
+ROOMY_AT_FIRST(detours_close_when_memory_gets_short)
+ROOMY_AT_FIRST(hot_calls_skip_the_trap_while_roomy)
+ROOMY_AT_FIRST(detours_leave_the_guard_its_calls)
+ROOMY_AT_FIRST(detours_amid_signals)
