@@ -7,11 +7,12 @@
 
 #define AVX2 __attribute__((target("avx2,popcnt")))
 
+#define BIT(mask, n) (1 & (mask) >> (n))
 /* Where byte `n` of a word stands among the literals of `mask`. */
 #define RANK(mask, n) __builtin_popcount((mask) & ((1 << (n)) - 1))
-#define GATHER_BYTE(mask, n) ((uint64_t)((mask) >> (n)&1) * (n) << 8 * RANK(mask, n))
+#define GATHER_BYTE(mask, n) ((uint64_t)BIT(mask, n) * (n) << 8 * RANK(mask, n))
 /* A shuffle index with its top bit set gives zero. */
-#define SCATTER_BYTE(mask, n) ((uint64_t)(RANK(mask, n) | (~(mask) >> (n)&1) << 7) << 8 * (n))
+#define SCATTER_BYTE(mask, n) ((uint64_t)(RANK(mask, n) | BIT(~(mask), n) << 7) << 8 * (n))
 #define ROW(B, m) (B(m, 0) | B(m, 1) | B(m, 2) | B(m, 3) | B(m, 4) | B(m, 5) | B(m, 6) | B(m, 7))
 #define ROWS_4(B, m) ROW(B, m), ROW(B, (m) + 1), ROW(B, (m) + 2), ROW(B, (m) + 3)
 #define ROWS_16(B, m) ROWS_4(B, m), ROWS_4(B, (m) + 4), ROWS_4(B, (m) + 8), ROWS_4(B, (m) + 12)

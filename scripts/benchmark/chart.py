@@ -4,7 +4,7 @@
 """
 import itertools
 
-import matplotlib  # type: ignore[import]
+import matplotlib
 
 from benchmark.project import ROOT
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from matplotlib.figure import Figure  # type: ignore
+from matplotlib.figure import Figure
 
 from benchmark.paper_plan import Cell
 from benchmark.paper_runs import OK, STOPPED, Journal, Record
