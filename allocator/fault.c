@@ -176,6 +176,22 @@ bool space_is_open(struct space *space, struct span span, bool for_writing)
     return !space->gate.exclusive && space->gate.phase == phase;
 }
 
+bool space_may_watch(const struct space *space, uintptr_t address)
+{
+    return address >= LOW_ADDRESSES_END ? address < PAGE_TABLE_END : span_holds(space->low_watched, address);
+}
+
+int space_expose(struct space *space, struct span span, bool for_writing)
+{
+    int result = 0;
+    space_enter_alone(space);
+    FOR_EACH_PIECE (piece, space, span)
+        if (result == 0 && is_watched(space, &piece) && !permits(&piece, for_writing ? ACCESS_WRITE : ACCESS_READ))
+            result = watch_unmanage(space, piece.span);
+    space_leave_alone(space);
+    return result;
+}
+
 bool space_manages(struct space *space, uintptr_t address)
 {
     os_lock(&space->lock);

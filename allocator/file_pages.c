@@ -62,19 +62,30 @@ bool file_pages_describe(struct space *space, const long arguments[6], struct re
     struct statfs system = {0};
     bool shared = (arguments[3] & MAP_TYPE) != MAP_PRIVATE;
     /* MAP_DENYWRITE marks the dynamic loader's mappings. */
-    bool wanted =
-        (size_t)arguments[1] >= LEAST_MAPPING && !(arguments[2] & PROT_EXEC) && !(arguments[3] & MAP_DENYWRITE);
-    if ((!wanted && !shared) || os_syscall(SYS_fstat, arguments[4], &status) < 0 || !S_ISREG(status.st_mode))
+    bool is_data = !(arguments[2] & PROT_EXEC) && !(arguments[3] & MAP_DENYWRITE);
+    if ((!is_data && !shared) || os_syscall(SYS_fstat, arguments[4], &status) < 0 || !S_ISREG(status.st_mode))
         return false;
     if (shared && (os_syscall(SYS_fcntl, arguments[4], F_GETFL) & O_ACCMODE) == O_RDWR)
         note_shared(space, &status);
-    if (!wanted || os_syscall(SYS_fstatfs, arguments[4], &system) < 0 || system.f_type == HUGETLBFS_MAGIC)
+    if (!is_data || os_syscall(SYS_fstatfs, arguments[4], &system) < 0 || system.f_type == HUGETLBFS_MAGIC ||
+        (shared && (system.f_type == TMPFS_MAGIC || system.f_type == RAMFS_MAGIC)))
         return false;
-    if (shared && (system.f_type == TMPFS_MAGIC || system.f_type == RAMFS_MAGIC))
-        region->kind = REGION_SHARED_MEMORY;
-    else
-        region->kind = shared ? REGION_SHARED_FILE : REGION_PRIVATE_FILE;
-    return true;
+    bool is_large = (size_t)arguments[1] >= LEAST_MAPPING;
+    *(is_large ? &region->kind : &region->kind_when_large) = shared ? REGION_SHARED_FILE : REGION_PRIVATE_FILE;
+    return is_large;
+}
+
+void file_pages_expect_growth(struct space *space, struct span span, size_t new_size)
+{
+    FOR_EACH_PIECE (piece, space, span) {
+        if (!piece.kind_when_large || new_size < LEAST_MAPPING || (piece.prot & PROT_EXEC))
+            continue;
+        /* The program's descriptor may be long closed, so the pages are only ever dropped. */
+        piece.kind = piece.kind_when_large;
+        piece.kind_when_large = 0;
+        region_map_set(&space->regions, &piece);
+        watch_piece(space, &piece, false);
+    }
 }
 
 static struct mapped_file *find_or_open(struct space *space, int descriptor)
@@ -124,6 +135,39 @@ void file_pages_close_unused(struct space *space)
         if (os_syscall(SYS_fcntl, file->fd.number, F_OFD_GETLK, &lock) < 0 || lock.l_type == F_UNLCK)
             os_fd_close(&file->fd);
     }
+    if (!memchr(used + 1, true, MOST_FILES))
+        space->files.scattered_overlays = 0;
+}
+
+static bool has_open_files(const struct space *space)
+{
+    for (size_t i = 0; i < MOST_FILES; i++)
+        if (os_fd_is_open(&space->files.files[i].fd))
+            return true;
+    return false;
+}
+
+/* Closing any descriptor of a file drops the process's record locks on it, and ours close at exec. */
+void space_let_go_of_file(struct space *space, int descriptor)
+{
+    struct stat status = {0};
+    if (!has_open_files(space) || os_syscall(SYS_fstat, descriptor, &status) < 0)
+        return;
+    space_enter_alone(space);
+    for (struct mapped_file *file = space->files.files; file < space->files.files + MOST_FILES; file++) {
+        if (!os_fd_is_open(&file->fd) || !is_same_file(&file->seen, &status) || space->guests)
+            continue;
+        invalidate(space, file);
+        FOR_EACH_PIECE (piece, space, everything) {
+            if (file_of(space, &piece) == file) {
+                piece.file = 0;
+                region_map_set(&space->regions, &piece);
+            }
+        }
+        file->written = false;
+        os_fd_close(&file->fd);
+    }
+    space_leave_alone(space);
 }
 
 struct adoption {
@@ -205,11 +249,27 @@ static void cut_off(struct space *space, struct mapped_file *file, off_t size)
     file->size = size;
 }
 
+/* An overlay splits the file's mapping in three for good: what we map back never merges with what the program mapped.
+ * Those that follow each other merge. The others may take a sixth as many mappings as the edges do. */
+static bool has_mappings_for_overlays(const struct space *space)
+{
+    return (long)space->files.scattered_overlays * 2 < space->room.most_edges / 6;
+}
+
+bool file_pages_admit_overlay(struct space *space, struct span span)
+{
+    if (!has_mappings_for_overlays(space))
+        return false;
+    space->files.scattered_overlays += span.start != space->files.last_overlay_end;
+    space->files.last_overlay_end = span.end;
+    return true;
+}
+
 bool file_pages_cacheable(struct space *space, const struct region *region)
 {
     struct mapped_file *file = file_of(space, region);
     if (!space->config.file_pages || !file || region->kind == REGION_SHARED_FILE || *shared_mark(space, &file->seen) ||
-        (region->flags & REGION_DONT_FORK))
+        (region->flags & REGION_DONT_FORK) || !has_mappings_for_overlays(space))
         return false;
     struct timespec now = {0};
     if (file->cached || os_syscall(SYS_fstat, file->fd.number, &file->seen) < 0 ||

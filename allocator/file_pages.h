@@ -28,6 +28,8 @@ struct file_table {
     struct mapped_file files[MOST_FILES]; /* a region's `file` is an index plus one */
     atomic_bool cached;                   /* any of them is cached or written */
     size_t overlaid_pages;
+    size_t scattered_overlays; /* laid since no file was mapped, and not right after the one before */
+    uintptr_t last_overlay_end;
     /* By a hash of the inode: has had a writable shared mapping, and so may change with no trace in `seen`. */
     bool shared[1024];
 };
@@ -36,6 +38,8 @@ struct space;
 
 /* Sets the kind of a file mapping from mmap's arguments. False for one that is left to the kernel. */
 bool file_pages_describe(struct space *space, const long arguments[6], struct region *region);
+/* For mremap: a mapping that was too small to be paged may no longer be. */
+void file_pages_expect_growth(struct space *space, struct span span, size_t new_size);
 /* Ties the region, now mapped, to its file. */
 void file_pages_attach(struct space *space, const long arguments[6], struct region *region);
 void file_pages_close_unused(struct space *space);
@@ -43,6 +47,8 @@ void file_pages_close_unused(struct space *space);
 int file_pages_adopt(struct space *space, const struct region *piece);
 
 bool file_pages_cacheable(struct space *space, const struct region *region);
+/* Whether the kernel has mappings to spare for an overlay here. If so, counts them. */
+bool file_pages_admit_overlay(struct space *space, struct span span);
 /* These two run without the lock. */
 void file_pages_drop_cache(struct space *space, const struct region *region, struct span span);
 int file_pages_overlay(struct space *space, struct span span, int prot, const void *bytes);

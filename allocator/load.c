@@ -203,6 +203,8 @@ static int load_run(struct space *space, struct workspace *workspace, struct run
     claim(space, run);
     if (!run->count)
         return -ENOMEM;
+    if (run->source == SOURCE_OVERLAY && !file_pages_admit_overlay(space, run->span))
+        run->source = SOURCE_KERNEL;
     note_sources(space, run);
     room_make(space, workspace, run->count);
     if (run->source != SOURCE_KERNEL && !fetch(space, workspace, run))

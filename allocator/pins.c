@@ -19,25 +19,32 @@ void pins_note_fault(struct pin_set *pins, uintptr_t page)
     pins->recent[pins->recent_count++ % RECENT_FAULTS] = page;
 }
 
+struct walk {
+    struct span bounds;
+    void (*visit)(void *context, struct span span);
+    void *context;
+};
+
+static void visit_spans(const struct walk *walk, const struct span *spans, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        struct span span = span_overlap(spans[i], walk->bounds);
+        if (!span_is_empty(span))
+            walk->visit(walk->context, span);
+    }
+}
+
 void pins_visit(const struct pin_set *list, struct span bounds, bool recent_too,
                 void (*visit)(void *context, struct span span), void *context)
 {
+    struct walk walk = {bounds, visit, context};
     atomic_thread_fence(memory_order_seq_cst);
     for (const struct pin_set *pins = list; pins; pins = pins->next) {
-        size_t calls = atomic_load(&pins->count);
-        size_t recent = recent_too ? size_min(pins->recent_count, RECENT_FAULTS) : 0;
-        for (size_t i = 0; i < LASTING_PINS + calls + recent; i++) {
-            struct span span;
-            if (i < LASTING_PINS)
-                span = pins->lasting[i];
-            else if (i < LASTING_PINS + calls)
-                span = pins->call[i - LASTING_PINS];
-            else
-                span = span_of_pages(pins->recent[i - LASTING_PINS - calls], 1);
-            span = span_overlap(span, bounds);
-            if (!span_is_empty(span))
-                visit(context, span);
-        }
+        visit_spans(&walk, pins->lasting, LASTING_PINS);
+        visit_spans(&walk, pins->listed, pins->listed_count);
+        visit_spans(&walk, pins->call, atomic_load(&pins->count));
+        for (size_t i = 0; recent_too && i < size_min(pins->recent_count, RECENT_FAULTS); i++)
+            visit_spans(&walk, &(struct span){pins->recent[i], pins->recent[i] + PAGE_BYTES}, 1);
     }
 }
 

@@ -25,6 +25,8 @@ struct pin_set {
     atomic_size_t count;
     struct pin_set *next;
     struct span lasting[LASTING_PINS];
+    const struct span *listed; /* any number more, which change only under the lock */
+    size_t listed_count;
     uintptr_t recent[RECENT_FAULTS];
     unsigned recent_count;
     struct span call[CALL_PINS]; /* for the system call under way */

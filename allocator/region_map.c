@@ -71,8 +71,9 @@ static size_t used_bytes(const struct region *region)
 
 static bool continues(const struct region *low, const struct region *high)
 {
-    return low->span.end == high->span.start && low->kind == high->kind && low->prot == high->prot &&
-           low->flags == high->flags && low->file == high->file && low->file_origin == high->file_origin;
+    return low->span.end == high->span.start && low->kind == high->kind &&
+           low->kind_when_large == high->kind_when_large && low->prot == high->prot && low->flags == high->flags &&
+           low->file == high->file && low->file_origin == high->file_origin;
 }
 
 static void append(struct region *list, size_t *count, struct region region)

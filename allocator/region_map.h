@@ -23,6 +23,7 @@ struct region {
     struct span span;
     uintptr_t file_origin; /* the address that offset 0 of the file would have */
     uint8_t kind;
+    uint8_t kind_when_large; /* of a file mapping that is only too small to be paged; else 0 */
     uint8_t prot;
     uint8_t flags;
     uint8_t file; /* see file_pages.h; 0 for none */

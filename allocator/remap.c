@@ -84,7 +84,7 @@ static void record(struct space *space, const struct remap *remap, uintptr_t sta
     struct span kept = remap->region.span;
     bool watched = is_watched(space, &moved);
     moved.span = span_of_pages(start, remap->new_size);
-    if (moved.kind != REGION_ANONYMOUS)
+    if (moved.kind != REGION_ANONYMOUS && !moved.kind_when_large)
         moved.file_origin += start - kept.start;
     mapping_forget(space, (struct span){kept.end, remap->old.end});
     if (start != kept.start) {
@@ -232,6 +232,7 @@ static long remap_alone(struct space *space, const long arguments[6])
         return result;
     }
     join_reservation(space, remap.old);
+    file_pages_expect_growth(space, remap.old, remap.new_size);
     if (region_map_find(&space->regions, remap.old.start))
         watch_expect(space, remap.flags & MREMAP_DONTUNMAP ? old_size : size_less(remap.new_size, old_size));
     const struct region *region = region_map_find(&space->regions, remap.old.start);

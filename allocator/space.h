@@ -23,6 +23,9 @@
 #include "allocator/run_queue.h"
 #include "os/lock.h"
 
+/* Few programs have mappings below this address, and few files reach this size. */
+#define LOW_ADDRESSES_END ((uintptr_t)1 << 40)
+
 struct space_config {
     size_t limit_bytes;  /* the most that the process could ever be allowed */
     size_t loaded_bytes; /* the program and its libraries, as the loader mapped them before the guard was up */
@@ -99,6 +102,7 @@ struct space {
     size_t batch_pages;
 
     struct region_map regions;
+    struct span low_watched; /* holds all that was ever watched below LOW_ADDRESSES_END */
     uintptr_t program_break;
     struct file_table files;
     struct pin_set *pin_sets;
@@ -200,6 +204,10 @@ bool space_fault(struct space *space, struct visitor *visitor, struct fault faul
 void space_open(struct space *space, struct span span, bool for_writing);
 /* Whether pinned pages are sure to need no opening. Takes no lock. */
 bool space_is_open(struct space *space, struct span span, bool for_writing);
+/* False for nearly every number that is an offset in a file and not an address. Takes no lock. */
+bool space_may_watch(const struct space *space, uintptr_t address);
+/* Leaves to the kernel the parts of the span that the program may not use so. /proc/self/mem reaches them anyway. */
+int space_expose(struct space *space, struct span span, bool for_writing);
 bool space_manages(struct space *space, uintptr_t address);
 /* Opens all that is evicted, until the pins are released. */
 void space_pin_everything(struct space *space, struct pin_set *pins);
@@ -214,6 +222,8 @@ void space_wake_ahead(struct space *space);
 void space_stress(struct space *space);
 /* Notices changes to mapped files whose pages are in the cache. */
 void space_check_files(struct space *space);
+/* Closes our descriptor of the file, if we have one, before the program takes a record lock or a lease on it. */
+void space_let_go_of_file(struct space *space, int descriptor);
 
 /* The system calls, with the kernel's arguments and results. */
 long space_mmap(struct space *space, const long arguments[6]);

@@ -27,6 +27,12 @@ static inline struct span span_overlap(struct span a, struct span b)
     return (struct span){size_max(a.start, b.start), size_min(a.end, b.end)};
 }
 
+/* The smallest span that holds both. */
+static inline struct span span_hull(struct span a, struct span b)
+{
+    return span_is_empty(a) ? b : (struct span){size_min(a.start, b.start), size_max(a.end, b.end)};
+}
+
 /* The pages that hold `size` bytes at `address`, cut off at the end of the address space. */
 static inline struct span span_of_pages(uintptr_t address, size_t size)
 {

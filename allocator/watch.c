@@ -5,9 +5,10 @@
 #include "os/proc.h"
 
 #include <fcntl.h>
+#include <linux/prctl.h>
 #include <string.h>
 
-#define PAGES_A_LOOK 4096
+#define PAGES_A_LOOK 2048
 /* Swap is written in pieces of about this share of the limit, which its buffers count against. */
 #define SWAP_BATCH_DIVISOR 128
 
@@ -25,18 +26,33 @@ static bool adopt(struct space *space, uintptr_t address)
     return page != NULL;
 }
 
+/* Sets the lowest bit of a byte for each page that has a frame. mincore is only the fallback for a process without
+ * /proc, and never made under a seccomp filter: systemd's usual one kills for it. */
+static bool find_resident(const struct space *space, uintptr_t start, size_t pages, unsigned char *resident)
+{
+    static uint64_t entries[PAGES_A_LOOK];
+    long size = (long)(pages * sizeof *entries);
+    if (!os_fd_is_open(&space->room.pagemap) || os_syscall(SYS_pread64, space->room.pagemap.number, entries, size,
+                                                           start / PAGE_BYTES * sizeof *entries) != size)
+        return os_syscall(SYS_prctl, PR_GET_SECCOMP) == 0 &&
+               os_syscall(SYS_mincore, start, pages * PAGE_BYTES, resident) == 0;
+    for (size_t i = 0; i < pages; i++)
+        resident[i] = entries[i] >> 63;
+    return true;
+}
+
 static void adopt_resident(struct space *space, struct span span)
 {
     static unsigned char resident[PAGES_A_LOOK];
     for (uintptr_t start = span.start; start < span.end; start += PAGES_A_LOOK * PAGE_BYTES) {
         size_t pages = size_min(PAGES_A_LOOK, (span.end - start) / PAGE_BYTES);
-        if (os_syscall(SYS_mincore, start, pages * PAGE_BYTES, resident) < 0)
+        if (!find_resident(space, start, pages, resident))
             continue;
         for (size_t i = 0, gap = 0; i < pages; i++, gap++) {
             if (!(resident[i] & 1))
                 continue;
             /* Short of mappings, the gaps between resident pages stay open too. */
-            size_t first = 2 * space->room.edges > space->room.most_edges ? i - gap : i;
+            size_t first = space->engine->by_protection && 2 * space->room.edges > space->room.most_edges ? i - gap : i;
             for (size_t at = first; at <= i; at++)
                 adopt(space, start + at * PAGE_BYTES);
             gap = (size_t)-1;
@@ -71,6 +87,8 @@ void watch_piece(struct space *space, const struct region *piece, bool fresh)
     if (!is_watched(space, piece))
         return;
     doubt_withdraw(space, piece->span);
+    if (piece->span.start < LOW_ADDRESSES_END)
+        space->low_watched = span_hull(space->low_watched, piece->span);
     if (piece->kind == REGION_ANONYMOUS)
         watch_anonymous(space, piece, fresh);
     else if (fresh || file_pages_adopt(space, piece) == 0)
