@@ -4,6 +4,7 @@
 #include "os/message.h"
 #include "shim/guard.h"
 #include "shim/main_stack.h"
+#include "shim/native_aio.h"
 #include "shim/signals.h"
 #include "shim/stand_down.h"
 #include "shim/stats.h"
@@ -111,12 +112,14 @@ static long clone_with_own_memory(struct task *task, struct call *call, struct r
     if (result == 0) {
         become_only_task(task);
         stats_close_stderr();
+        native_aio_after_fork();
         inherit_addresses(task, request, task->visitor.pins.lasting[PIN_THREAD_BLOCK]);
     }
     space_after_fork(space, result);
     space_leave_alone(space);
     if (result == 0) {
         arm_child(task);
+        signals_after_fork(task);
         steward_after_fork();
     }
     /* A roomy child may never fault or call again. */
@@ -157,8 +160,9 @@ static struct task *create_child(struct task *parent, const struct request *requ
     }
     child->in_process = parent->in_process && (flags & CLONE_THREAD);
     child->guest = parent->guest || !(flags & CLONE_FILES);
+    /* One that shares the root directory may change it, and leave no /proc to open later. */
     if (child->guest)
-        space_add_guest(&process.space, flags & CLONE_VFORK);
+        space_add_guest(&process.space, (flags & (CLONE_VFORK | CLONE_FS)) == CLONE_VFORK);
     /* After a vfork the child runs in place of its parent. */
     task_count_running(!(flags & CLONE_VFORK));
     return child;
@@ -196,6 +200,7 @@ static long clone_sharing_memory(struct task *task, struct call *call, struct re
     if (child->guest)
         space_remove_guest(space);
     space_leave_alone(space);
+    steward_consider(task);
     return result;
 }
 

@@ -3,6 +3,7 @@
 #include "os/proc.h"
 #include "shim/environment.h"
 #include "shim/guard.h"
+#include "shim/stand_down.h"
 
 #include <dirent.h>
 #include <fcntl.h>
@@ -43,11 +44,8 @@ long call_dup_onto(struct task *task, struct call *call)
     long result = 0;
     if (os_fd_is_ours(target) && os_syscall(SYS_fcntl, call->arguments[0], F_GETFD) < 0)
         return -EBADF;
-    while (!duplicate_alone(call, &result)) {
-        space_abandon(&process.space);
-        os_warn("%s takes descriptor %d, which memstretch cannot move now, so it runs unmanaged from here on",
-                environment_program_name(), target);
-    }
+    while (!duplicate_alone(call, &result))
+        stand_down_abandon("takes a descriptor number that memstretch cannot give up now");
     if (result == STDERR_FILENO)
         os_note_stderr(task->guest);
     return result;
@@ -77,25 +75,30 @@ long call_close_range(struct task *task, struct call *call)
     return result;
 }
 
-/* Whether the directory is /proc/PID/fd, or another list of this process's descriptors. */
-static bool lists_descriptors(int directory)
+long call_fcntl(struct task *task, struct call *call)
 {
-    struct statfs system = {0};
-    char link[32], path[128], own[32];
-    if (os_syscall(SYS_fstatfs, directory, &system) < 0 || system.f_type != PROC_SUPER_MAGIC)
-        return false;
-    os_format(link, sizeof link, "/proc/self/fd/%d", directory);
-    os_format(own, sizeof own, "/%d/", (int)os_syscall(SYS_getpid));
-    long length = os_syscall(SYS_readlink, link, path, sizeof path - 1);
-    path[length < 0 ? 0 : length] = '\0';
-    return strstr(path, own) && strstr(path, "/fd");
+    int command = (int)call->arguments[1];
+    if (command == F_SETLK || command == F_SETLKW || command == F_SETLEASE)
+        space_let_go_of_file(&process.space, (int)call->arguments[0]);
+    return guard_pass(task, call);
 }
 
-static bool names_ours(const struct dirent64 *entry)
+/* Whether an entry stands for a descriptor of ours, as in /proc/self/fd or fdinfo. This goes by the directory alone,
+ * since a sandbox may have left no path to /proc. */
+static bool is_ours(int directory, const struct dirent64 *entry)
 {
     const char *name = entry->d_name;
     uint64_t number;
-    return os_parse_decimal(&name, &number) == 0 && !*name && number < INT_MAX && os_fd_is_ours((int)number);
+    if (entry->d_type == DT_DIR || os_parse_decimal(&name, &number) < 0 || *name || number >= INT_MAX ||
+        !os_fd_is_ours((int)number))
+        return false;
+    struct statfs system = {0};
+    struct stat listed = {0}, ours = {0};
+    char path[32];
+    os_format(path, sizeof path, "../fd/%lu", number);
+    return os_syscall(SYS_fstatfs, directory, &system) == 0 && system.f_type == PROC_SUPER_MAGIC &&
+           os_syscall(SYS_newfstatat, directory, path, &listed, 0) == 0 && os_syscall(SYS_fstat, number, &ours) == 0 &&
+           listed.st_dev == ours.st_dev && listed.st_ino == ours.st_ino;
 }
 
 long call_getdents(struct task *task, struct call *call)
@@ -104,17 +107,13 @@ long call_getdents(struct task *task, struct call *call)
     for (;;) {
         guard_pin(task, call);
         long size = frame_call(&task->signals.attention, call->number, call->arguments), given = size;
-        bool checked = false;
         for (long at = 0; at < size;) {
             struct dirent64 *entry = (struct dirent64 *)(entries + at);
             long length = entry->d_reclen;
-            if (!length || !names_ours(entry)) {
+            if (!length || !is_ours((int)call->arguments[0], entry)) {
                 at += length ? length : size;
                 continue;
             }
-            if (!checked && !lists_descriptors((int)call->arguments[0]))
-                return size;
-            checked = true;
             size -= length;
             memmove(entry, entries + at + length, (size_t)(size - at));
         }

@@ -37,6 +37,11 @@ static inline uintptr_t context_stack_pointer(const struct context *context)
     return (uintptr_t)context->machine.gregs[REG_RSP];
 }
 
+static inline uintptr_t context_instruction_pointer(const struct context *context)
+{
+    return (uintptr_t)context->machine.gregs[REG_RIP];
+}
+
 static inline void context_set_stack_pointer(struct context *context, uintptr_t address)
 {
     context->machine.gregs[REG_RSP] = (greg_t)address;

@@ -3,6 +3,8 @@
 #include "shim/detours.h"
 #include "shim/footprint.h"
 #include "shim/main_stack.h"
+#include "shim/memory_file.h"
+#include "shim/own_threads.h"
 #include "shim/signals.h"
 #include "shim/steward.h"
 
@@ -15,11 +17,14 @@ static call_handler *const handlers[] = {
 struct pinner {
     struct footprint_visitor visitor;
     struct task *task;
+    size_t bytes;
 };
 
 static void pin_range(struct footprint_visitor *self, uintptr_t address, size_t size, bool written)
 {
-    task_pin(((struct pinner *)self)->task, address, size, written);
+    struct pinner *pinner = (struct pinner *)self;
+    task_pin(pinner->task, address, size, written);
+    pinner->bytes += size;
 }
 
 static bool peek(struct footprint_visitor *self, void *out, uintptr_t address, size_t size)
@@ -36,8 +41,10 @@ static bool manages(struct footprint_visitor *self, uintptr_t address)
 
 static enum footprint_certainty pin(struct task *task, const struct call *call)
 {
-    struct pinner pinner = {{pin_range, peek, manages}, task};
-    return footprint_visit(call->number, call->arguments, &pinner.visitor);
+    struct pinner pinner = {{pin_range, peek, manages}, task, 0};
+    enum footprint_certainty certainty = footprint_visit(call->number, call->arguments, &pinner.visitor);
+    memory_file_pin(task, call, pinner.bytes);
+    return certainty;
 }
 
 void guard_pin(struct task *task, const struct call *call)
@@ -95,7 +102,7 @@ void guard_trap(struct task *task, const siginfo_t *info)
     unsigned descriptors = footprint_descriptor_arguments(call.number);
     if ((!handler || handler == call_transfer) && descriptors <= 1)
         detours_note(task->context, call.number, descriptors);
-    long result = handler ? handler(task, &call) : guard_pass(task, &call);
+    long result = own_threads_hide_from(task, &call, handler ? handler : guard_pass);
     pins_release(&task->visitor.pins);
     if (call.number == SYS_mmap || call.number == SYS_mremap || call.number == SYS_brk || call.number == SYS_mprotect)
         steward_consider(task);

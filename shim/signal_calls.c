@@ -22,7 +22,7 @@ long call_sigaction(struct task *task, struct call *call)
         return CALL_AGAIN;
     os_lock(&actions->lock);
     old = actions->of[number];
-    if (call->arguments[2] && !signal_is_owned(number) && !action_has_handler(&old))
+    if (call->arguments[2] && !signals_is_caught(number, &old))
         os_signal_action(number, NULL, &old);
     int result = wanted ? signals_install(number, &action) : 0;
     if (wanted && result == 0) {
@@ -41,7 +41,7 @@ void signals_reset_handlers(struct signal_actions *actions)
     for (int number = 1; number <= OS_SIGNALS; number++) {
         struct os_sigaction *action = &actions->of[number];
         *action = (struct os_sigaction){.handler = action_has_handler(action) ? (uintptr_t)SIG_DFL : action->handler};
-        if (signal_is_owned(number))
+        if (signals_is_caught(number, action))
             signals_install(number, action);
     }
 }
@@ -147,9 +147,9 @@ long call_sigreturn(struct task *task, struct call *call)
 long call_masked_wait(struct task *task, struct call *call)
 {
     struct task_signals *signals = &task->signals;
-    long pair[2]; /* the mask's address and size, which pselect6 passes by reference */
+    long pair[2]; /* the mask's address and size, which two calls pass by reference */
     long *given = &call->arguments[call->number == SYS_rt_sigsuspend ? 0 : call->number == SYS_ppoll ? 3 : 4];
-    if (call->number == SYS_pselect6) {
+    if (call->number == SYS_pselect6 || call->number == SYS_io_pgetevents) {
         if (!call->arguments[5] || !copy_in(pair, call->arguments[5], sizeof pair))
             return guard_pass(task, call);
         call->arguments[5] = (long)pair;

@@ -4,6 +4,7 @@
 #include "os/message.h"
 #include "shim/detours.h"
 #include "shim/guard.h"
+#include "shim/last_words.h"
 #include "shim/main_stack.h"
 #include "shim/stand_down.h"
 #include "shim/steward.h"
@@ -12,6 +13,19 @@
 #define CODE_OF_DISPATCH 2
 #define FLAG_RESTORER 0x04000000
 #define ORDINARY_SIGNALS (~OWNED_SIGNALS)
+/* By default these are ignored, or stop the process. */
+#define HARMLESS_SIGNALS                                                                                 \
+    (OS_SIGNAL_BIT(SIGCHLD) | OS_SIGNAL_BIT(SIGCONT) | OS_SIGNAL_BIT(SIGURG) | OS_SIGNAL_BIT(SIGWINCH) | \
+     OS_SIGNAL_BIT(SIGTSTP) | OS_SIGNAL_BIT(SIGTTIN) | OS_SIGNAL_BIT(SIGTTOU))
+
+/* The signals that are caught even while their action is the default one. */
+static atomic_ullong caught_deaths;
+
+bool signals_is_caught(int number, const struct os_sigaction *action)
+{
+    return signal_is_owned(number) || action_has_handler(action) ||
+           (action->handler == (uintptr_t)SIG_DFL && (caught_deaths & OS_SIGNAL_BIT(number)));
+}
 
 static struct os_sigaction action_for(struct task *task, int number)
 {
@@ -56,12 +70,19 @@ static void send_to_self(const struct task *task, const siginfo_t *info)
 
 /* Hands the signal back to the kernel, whose default action takes it as the program resumes. So a core dump shows the
  * program's registers and the signal's true cause. */
-static void leave_to_kernel(struct task *task, const siginfo_t *info)
+static void leave_to_kernel(struct task *task, const siginfo_t *info, bool forced)
 {
+    static const struct os_sigaction by_default = {.handler = (uintptr_t)SIG_DFL};
     int number = info->si_signo;
-    if (signal_is_owned(number)) {
+    if (os_syscall(SYS_getpid) == 1 && !forced)
+        return;
+    if (signals_is_caught(number, &by_default)) {
         os_signal_mask(SIG_BLOCK, OS_SIGNAL_BIT(number));
-        os_signal_action(number, &(struct os_sigaction){.handler = (uintptr_t)SIG_DFL}, NULL);
+        if (task->in_process)
+            last_words_say(true);
+        os_signal_action(number, &by_default, NULL);
+        /* It may have come through the passing mask of sigsuspend or the like. */
+        task->context->mask &= ~OS_SIGNAL_BIT(number);
     }
     send_to_self(task, info);
 }
@@ -81,7 +102,7 @@ static void deliver(struct task *task, const siginfo_t *info, bool forced)
         if (number == SIGSEGV)
             break;
     }
-    leave_to_kernel(task, info);
+    leave_to_kernel(task, info, forced);
 }
 
 bool signals_hold(struct task *task)
@@ -140,7 +161,8 @@ void signals_resume(void *argument)
 
 bool signals_is_poke(const siginfo_t *info)
 {
-    return info->si_signo == POKE_SIGNAL && info->si_code == SI_QUEUE && info->si_value.sival_ptr == &process;
+    return info->si_signo == POKE_SIGNAL && (info->si_code == SI_QUEUE || info->si_code == SI_TIMER) &&
+           info->si_value.sival_ptr == &process;
 }
 
 void signals_poke(const struct task *task)
@@ -249,7 +271,7 @@ static void entry(int number, siginfo_t *info, struct context *context)
 
 int signals_install(int number, const struct os_sigaction *action)
 {
-    if (!signal_is_owned(number) && !action_has_handler(action))
+    if (!signals_is_caught(number, action))
         return os_signal_action(number, action, NULL);
     struct os_sigaction ours = {(uintptr_t)entry, SA_SIGINFO | SA_ONSTACK | FLAG_RESTORER, (uintptr_t)frame_restorer,
                                 0};
@@ -258,9 +280,39 @@ int signals_install(int number, const struct os_sigaction *action)
         ours.flags |= SA_NODEFER | SA_RESTART;
     } else {
         ours.flags |= action->flags & (SA_RESTART | SA_NOCLDSTOP | SA_NOCLDWAIT);
+        ours.flags |= action_has_handler(action) ? 0 : SA_RESTART;
         ours.mask = ORDINARY_SIGNALS;
     }
     return os_signal_action(number, &ours, NULL);
+}
+
+/* Makes these the signals that are caught while their action is the default one. */
+static void choose_caught_deaths(struct signal_actions *actions, uint64_t wanted)
+{
+    os_lock(&actions->lock);
+    for (uint64_t changed = atomic_exchange(&caught_deaths, wanted) ^ wanted; changed; changed &= changed - 1) {
+        int number = __builtin_ctzll(changed) + 1;
+        if (action_has_handler(&actions->of[number]))
+            continue;
+        if (wanted)
+            os_signal_action(number, NULL, &actions->of[number]);
+        signals_install(number, &actions->of[number]);
+    }
+    os_unlock(&actions->lock);
+}
+
+/* The first process of a PID namespace does not die of signals that are sent to it, nor even notice them. */
+void signals_catch_deaths(struct task *task)
+{
+    if (task->in_process)
+        choose_caught_deaths(task->signals.actions,
+                             process.pid == 1 ? 0 : ~(OWNED_SIGNALS | UNBLOCKABLE_SIGNALS | HARMLESS_SIGNALS));
+}
+
+void signals_after_fork(struct task *task)
+{
+    if (caught_deaths)
+        signals_catch_deaths(task);
 }
 
 void signals_start(struct task *task)
@@ -271,6 +323,8 @@ void signals_start(struct task *task)
         os_signal_action(number, NULL, &process.actions.of[number]);
         signals_install(number, &process.actions.of[number]);
     }
+    if (process.settings.stats[0])
+        signals_catch_deaths(task);
     uint64_t mask = os_signal_mask(SIG_BLOCK, 0);
     task->signals.blocked = mask & OWNED_SIGNALS;
     if (task->signals.blocked)

@@ -43,6 +43,11 @@ static inline void signals_set_mask(struct task *task, uint64_t mask)
 /* signals.c */
 /* Takes the owned signals over, for the first task. */
 void signals_start(struct task *task);
+/* From now on, a signal that would end the process lets it have its last words first. */
+void signals_catch_deaths(struct task *task);
+void signals_after_fork(struct task *task);
+/* Whether the kernel has our entry in place of this action of the program's. */
+bool signals_is_caught(int number, const struct os_sigaction *action);
 /* Gives the kernel what stands for the program's action. */
 int signals_install(int number, const struct os_sigaction *action);
 /* Lets no more ordinary signals in until the program resumes. False if one is in already. */

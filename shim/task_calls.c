@@ -1,8 +1,8 @@
 /* The system calls by which a task ends, lends the kernel an address for good, or changes what it may do. */
 #include "shim/guard.h"
+#include "shim/last_words.h"
 #include "shim/signals.h"
 #include "shim/stand_down.h"
-#include "shim/stats.h"
 #include "shim/steward.h"
 
 #include <asm/prctl.h>
@@ -12,10 +12,9 @@
 #include <linux/sched.h>
 #include <linux/seccomp.h>
 
-static void end_process(void)
+static void end_process(const struct call *call)
 {
-    stats_report();
-    space_leave_job(&process.space);
+    last_words_say((uint8_t)call->arguments[0] != 0);
 }
 
 long call_exit(struct task *task, struct call *call)
@@ -38,7 +37,7 @@ long call_exit(struct task *task, struct call *call)
     space_leave_alone(&process.space);
     if (is_last) {
         steward_dismiss();
-        end_process();
+        end_process(call);
     }
     return guard_make(call);
 }
@@ -52,7 +51,7 @@ long call_exit_group(struct task *task, struct call *call)
     FOR_EACH_TASK (owner)
         if (owner->state == TASK_RUNNING)
             task_pin_robust_list(task, owner);
-    end_process();
+    end_process(call);
     return guard_make(call);
 }
 

@@ -27,6 +27,10 @@ CACHED(moved_protected_and_locked)
 CACHED(not_inherited)
 CACHED(shared_pages_stay_shared)
 CACHED(record_locks_survive)
+CACHED(record_locks_outlive_exec)
+CACHED(shared_and_grown_by_mremap)
+CACHED(private_and_grown_by_mremap)
+CACHED(read_at_random)
 
 /* Not in the page cache, and old enough to be trusted. */
 static void make_text(unsigned megabytes)

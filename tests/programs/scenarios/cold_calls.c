@@ -3,9 +3,7 @@
 
 #include <aio.h>
 #include <dirent.h>
-#include <linux/aio_abi.h>
 #include <linux/futex.h>
-#include <linux/io_uring.h>
 #include <net/if.h>
 #include <poll.h>
 #include <sched.h>
@@ -296,9 +294,6 @@ SCENARIO(vmsplice)
 
 SCENARIO(asynchronous_io)
 {
-    aio_context_t context = 0;
-    CHECK(!is_managed() || (syscall(SYS_io_setup, 1, &context) == -1 && errno == ENOSYS));
-    CHECK(!is_managed() || (syscall(SYS_io_uring_setup, 1, &(struct io_uring_params){0}) == -1 && errno == ENOSYS));
     char *in = cold_bytes(SIZE, 1), *out = cold_bytes(SIZE, 2);
     CHECK(pipe(channel) == 0);
     struct aiocb *request = COLD(struct aiocb, .aio_fildes = channel[0], .aio_buf = in, .aio_nbytes = SIZE);

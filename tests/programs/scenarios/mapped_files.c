@@ -198,6 +198,70 @@ SCENARIO(record_locks_survive)
     CHECK(fcntl(file, F_OFD_GETLK, &lock) == 0 && lock.l_type == F_WRLCK);
 }
 
+SCENARIO(record_locks_outlive_exec)
+{
+    struct flock lock = {.l_type = F_WRLCK};
+    if (scenario_argument) {
+        CHECK(stamped(cold_pages(1), 1, 0));
+        CHECK(fcntl(open("data", O_RDWR), F_OFD_GETLK, &lock) == 0 && lock.l_type == F_WRLCK);
+        return;
+    }
+    char *memory = cold_file(PROT_READ, MAP_PRIVATE);
+    CHECK(fcntl(file, F_SETLK, &lock) == 0 && stamped(memory, PAGES, 0));
+    CHECK(execl("/proc/self/exe", "again", "record_locks_outlive_exec", "again", NULL) == 0);
+}
+
+static void grow_from_small(int flags)
+{
+    size_t pages = 16;
+    file = open("data", O_RDWR | O_CREAT | O_TRUNC, 0600);
+    CHECK(ftruncate(file, 32 * MEGABYTE) == 0);
+    char *memory = map_file(pages * PAGE, READ_WRITE, flags);
+    stamp(memory, pages, 0);
+    for (; pages * PAGE < 32 * MEGABYTE; pages *= 2) {
+        CHECK((memory = mremap(memory, pages * PAGE, 2 * pages * PAGE, MREMAP_MAYMOVE)) != MAP_FAILED);
+        stamp(AT(pages), pages, pages);
+    }
+    CHECK(stamped(memory, pages, 0) && file_holds(0, pages, 0) == (flags == MAP_SHARED));
+}
+
+SCENARIO(shared_and_grown_by_mremap)
+{
+    grow_from_small(MAP_SHARED);
+}
+
+SCENARIO(private_and_grown_by_mremap)
+{
+    grow_from_small(MAP_PRIVATE);
+}
+
+static size_t count_mappings(void)
+{
+    size_t count = 0;
+    FILE *maps = fopen("/proc/self/maps", "r");
+    for (int c; (c = getc(maps)) != EOF;)
+        count += c == '\n';
+    fclose(maps);
+    return count;
+}
+
+/* Each page that comes back from the cache splits the mapping. A sparse file costs no disk. */
+SCENARIO(read_at_random)
+{
+    size_t pages = 1024 * MEGABYTE / PAGE, islands = 24576, most = 0;
+    file = open("data", O_RDWR | O_CREAT | O_TRUNC, 0600);
+    CHECK(ftruncate(file, (off_t)(pages * PAGE)) == 0);
+    usleep(50000);
+    volatile char *memory = map_file(pages * PAGE, PROT_READ, MAP_PRIVATE);
+    CHECK(madvise((char *)memory, pages * PAGE, MADV_RANDOM) == 0);
+    for (size_t step = 0; step < 3 * islands; step++) {
+        CHECK(*AT(step * 7919 % islands * 8) == 0);
+        size_t mappings = step % 8192 ? 0 : count_mappings();
+        most = mappings > most ? mappings : most;
+    }
+    CHECK(most < 20000);
+}
+
 /* The rest read "text", which the test has made. */
 static size_t read_text(int passes)
 {
