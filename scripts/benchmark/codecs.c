@@ -93,6 +93,8 @@ static struct result measure(enum codec codec, const struct sample *sample)
     if (!intact || !unpack_all(workspace, sample, true))
         errx(EXIT_FAILURE, "%s: a page did not survive %s", sample->name, codec_name(codec));
     codec_workspace_destroy(workspace);
+    if (sample->count == 0)
+        errx(EXIT_FAILURE, "%s has no page", sample->name);
     double count = (double)sample->count;
     return (struct result){100 * (double)total / PAGE_BYTES / count, (packed - started) / count,
                            (unpacked - packed) / count};
