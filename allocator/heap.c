@@ -3,6 +3,7 @@
 #include "allocator/heap_exact.h"
 #include "allocator/jemalloc.h"
 #include "allocator/loaded.h"
+#include "os/emulation.h"
 #include "os/message.h"
 
 #include <dlfcn.h>
@@ -31,6 +32,8 @@
 const char *jemalloc_malloc_conf = "muzzy_decay_ms:0";
 
 static const struct space *space;
+/* Before 2.38, glibc's aligned_alloc is its memalign. Since then it refuses what is not a power of two. */
+static bool refuses_odd_alignments;
 
 static _Thread_local struct {
     const uint64_t *allocated, *freed; /* jemalloc's running totals for the thread */
@@ -203,12 +206,20 @@ static void *own_memalign(size_t alignment, size_t size)
 
 static void *own_aligned_alloc(size_t alignment, size_t size)
 {
+    if (refuses_odd_alignments && (!alignment || alignment & (alignment - 1))) {
+        errno = EINVAL;
+        return NULL;
+    }
     return own_memalign(alignment, size);
 }
 
 static int own_posix_memalign(void **memory, size_t alignment, size_t size)
 {
-    return jemalloc_posix_memalign(memory, alignment, size_max(size, LEAST_ALIGNMENT));
+    int error = jemalloc_posix_memalign(memory, alignment, size_max(size, LEAST_ALIGNMENT));
+    if (error == ENOMEM)
+        errno = ENOMEM; /* as glibc does, though POSIX does not ask for it */
+    noted(error ? NULL : *memory);
+    return error;
 }
 
 static void *own_valloc(size_t size)
@@ -226,20 +237,55 @@ static size_t own_malloc_usable_size(void *memory)
     return exact_owns(memory) ? exact_size(memory) : jemalloc_malloc_usable_size(memory);
 }
 
-/* Where calls go in place of our heap: to the program's own allocator, or to a wrapper. */
-static struct heap_table next;
-static heap_wrapper *wrapper;
+static void choose_heap(void);
 
-/* Each function is also exported under the name by which wrappers reach glibc's. */
+/* A library that starts before ours may allocate, so the first call chooses the heap if our constructor has not. */
+#define FUNCTION(result, name, parameters, arguments) \
+    static result entry_##name parameters;            \
+    static result first_##name parameters             \
+    {                                                 \
+        choose_heap();                                \
+        return entry_##name arguments;                \
+    }
+#include "allocator/heap.def"
+#undef FUNCTION
+
+/* Where calls go in place of our heap: to the program's own allocator, or to a wrapper. */
+static struct heap_table next = {
+#define FUNCTION(result, name, parameters, arguments) .name = first_##name,
+#include "allocator/heap.def"
+#undef FUNCTION
+};
+/* The same for glibc's __libc_ names. An allocator behind us may call them to reach glibc, and must not get itself. */
+static struct heap_table next_libc;
+static heap_wrapper *wrapper;
+static enum {
+    HEAP_UNCHOSEN,
+    HEAP_OURS,
+    HEAP_THEIRS
+} choice;
+
 #define FUNCTION(result, name, parameters, arguments)                                        \
     static result entry_##name parameters                                                    \
     {                                                                                        \
         return __builtin_expect(!next.name, 1) ? own_##name arguments : next.name arguments; \
     }                                                                                        \
-    EXPORTED result name parameters __attribute__((alias("entry_" #name)));                  \
-    EXPORTED result libc_##name parameters __asm__("__libc_" #name) __attribute__((alias("entry_" #name)));
+    EXPORTED result name parameters __attribute__((alias("entry_" #name)));
 #include "allocator/heap.def"
 #undef FUNCTION
+
+#define FUNCTION(result, name, parameters, arguments)                              \
+    EXPORTED result libc_##name parameters __asm__("__libc_" #name);               \
+    result libc_##name parameters                                                  \
+    {                                                                              \
+        choose_heap();                                                             \
+        return next_libc.name ? next_libc.name arguments : entry_##name arguments; \
+    }
+#include "allocator/heap_libc_names.def"
+#undef FUNCTION
+
+/* Programs built before glibc 2.26 may free by this name. */
+EXPORTED void cfree(void *memory) __attribute__((alias("entry_free")));
 
 const struct heap_function heap_functions[] = {
 #define FUNCTION(result, name, parameters, arguments) {#name, entry_##name},
@@ -254,21 +300,38 @@ static bool is_limited(int resource)
     return os_syscall(SYS_prlimit64, 0, resource, NULL, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY;
 }
 
-static bool choose_heap(const struct space *managed)
+static void configure_jemalloc(void)
 {
     if (&jemalloc_pads_large_blocks)
         jemalloc_pads_large_blocks = false;
     /* Where addresses are scarce, freed ones go back to the kernel, as glibc's do. */
     if (is_limited(RLIMIT_AS) || is_limited(RLIMIT_DATA))
         jemalloc_malloc_conf = "muzzy_decay_ms:0,dirty_decay_ms:0,retain:false";
-    if (libc_holds(dlsym(RTLD_NEXT, "malloc"))) {
-        space = managed;
-        return true;
-    }
-#define FUNCTION(result, name, parameters, arguments) next.name = dlsym(RTLD_NEXT, #name);
+}
+
+/* Ours replaces only glibc's, and only if no library behind us replaces any part of that. An emulator keeps glibc's,
+ * which is the one that it knows how to check. */
+static void choose_heap(void)
+{
+    if (choice != HEAP_UNCHOSEN)
+        return;
+    struct heap_table behind;
+    bool ours = !os_is_emulated();
+#define FUNCTION(result, name, parameters, arguments) \
+    behind.name = dlsym(RTLD_NEXT, #name);            \
+    ours = ours && libc_holds(behind.name);
 #include "allocator/heap.def"
 #undef FUNCTION
-    return false;
+    choice = ours ? HEAP_OURS : HEAP_THEIRS;
+    next = ours ? (struct heap_table){0} : behind;
+    if (ours) {
+        refuses_odd_alignments = behind.aligned_alloc != behind.memalign;
+        configure_jemalloc();
+        return;
+    }
+#define FUNCTION(result, name, parameters, arguments) next_libc.name = dlsym(RTLD_NEXT, "__libc_" #name);
+#include "allocator/heap_libc_names.def"
+#undef FUNCTION
 }
 
 void heap_wrap(heap_wrapper *wrap)
@@ -278,7 +341,9 @@ void heap_wrap(heap_wrapper *wrap)
 
 bool heap_start(const struct space *managed)
 {
-    bool ours = choose_heap(managed);
+    choose_heap();
+    if (choice == HEAP_OURS)
+        space = managed;
     if (wrapper) {
         struct heap_table real;
 #define FUNCTION(result, name, parameters, arguments) real.name = next.name ? next.name : own_##name;
@@ -286,5 +351,5 @@ bool heap_start(const struct space *managed)
 #undef FUNCTION
         wrapper(&next, &real);
     }
-    return ours;
+    return choice == HEAP_OURS;
 }

@@ -1,6 +1,7 @@
 #include "allocator/loaded.h"
 
-#include <gnu/libc-version.h>
+#include "allocator/libc_symbols.h"
+
 #include <stddef.h>
 
 const ElfW(Phdr) * loaded_segment_at(const struct dl_phdr_info *object, uintptr_t address)
@@ -14,7 +15,7 @@ const ElfW(Phdr) * loaded_segment_at(const struct dl_phdr_info *object, uintptr_
 static int find_libc(struct dl_phdr_info *object, size_t size, void *found)
 {
     (void)size;
-    if (!loaded_segment_at(object, (uintptr_t)gnu_get_libc_version()))
+    if (!loaded_segment_at(object, (uintptr_t)libc_link_map()->l_ld))
         return 0;
     *(struct dl_phdr_info *)found = *object;
     return 1;

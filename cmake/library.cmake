@@ -1,18 +1,19 @@
 # libmemstretch.so
 
 # A private jemalloc: its functions get a prefix, so that ours can wrap them, and it loses its constructor, which would
-# run before libc's. The first allocation initializes it.
+# run before libc's. The first allocation initializes it. allocator/jemalloc_options.c stands in for the two
+# functions with which it would read the user's options.
 find_library(jemalloc_archive libjemalloc_pic.a REQUIRED)
 set(private_jemalloc ${PROJECT_BINARY_DIR}/libprivate_jemalloc.a)
 foreach(name malloc free calloc realloc memalign aligned_alloc posix_memalign valloc pvalloc malloc_usable_size mallctl
-             xallocx nallocx malloc_conf)
+             xallocx nallocx malloc_conf secure_getenv readlink)
   list(APPEND jemalloc_renames --redefine-sym ${name}=jemalloc_${name})
 endforeach()
 add_custom_command(
   OUTPUT ${private_jemalloc}
   COMMAND ${CMAKE_OBJCOPY} ${jemalloc_renames} --strip-debug --remove-section=.init_array* ${jemalloc_archive}
           ${private_jemalloc}
-  DEPENDS ${jemalloc_archive}
+  DEPENDS ${jemalloc_archive} ${CMAKE_CURRENT_LIST_FILE}
   VERBATIM)
 add_custom_target(private_jemalloc DEPENDS ${private_jemalloc})
 
@@ -25,9 +26,13 @@ set_target_properties(memstretch PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${PROJECT_B
 # build signal frames themselves, which a shadow stack would refuse.
 target_compile_options(memstretch PRIVATE -fno-stack-protector -fcf-protection=none -U_FORTIFY_SOURCE -fno-plt
                                           -ffunction-sections -fdata-sections)
-# The sampler of sites takes its return address for the program's, so the heap's entries must jump to it, not call it.
-set_source_files_properties(allocator/heap.c PROPERTIES COMPILE_OPTIONS -O2)
-target_link_options(memstretch PRIVATE -static-libgcc -Wl,-z,now,-z,initfirst,-z,nodelete,-z,defs,--gc-sections
+# The sampler of sites, sanitizers and profilers take their return address for the program's, so our exported functions
+# must jump to them, not call them. The stand-ins for libc's functions are a single jump too.
+set_source_files_properties(allocator/heap.c shim/direct_calls.c shim/libc_functions.c PROPERTIES COMPILE_OPTIONS -O2)
+# The compiler's start files would call hooks of the program's, such as gprof's, before our constructor. Our calls
+# of functions that we export go to our own, not to the program's.
+target_link_options(memstretch PRIVATE -nostartfiles -static-libgcc
+                    -Wl,-z,now,-z,initfirst,-z,nodelete,-z,defs,--gc-sections,-Bsymbolic-functions
                     -Wl,--version-script=${PROJECT_SOURCE_DIR}/shim/exports.map)
 target_link_libraries(memstretch PRIVATE ${private_jemalloc} ${codec_archives})
 install(TARGETS memstretch LIBRARY DESTINATION lib)

@@ -68,19 +68,25 @@ static long try_direct(long number, const long arguments[6], int descriptor, str
 #define AS_LONGS_PADDED(a, b, c, d, ...) (long)(a), (long)(b), (long)(c), (long)(d)
 
 // NOLINTBEGIN(bugprone-macro-parentheses, readability-inconsistent-declaration-parameter-name)
-#define DIRECT(result, name, parameters, arguments, number, descriptor, buffer, bytes, written)                \
-    static result(*next_##name) parameters;                                                                    \
-    __attribute__((visibility("default"))) result name parameters                                              \
-    {                                                                                                          \
-        const long given[6] = {AS_LONGS arguments};                                                            \
-        long done = try_direct(number, given, descriptor, span_of_pages((uintptr_t)(buffer), bytes), written); \
-        if (done == CALL_AGAIN && !next_##name)                                                                \
-            direct_calls_start(false);                                                                         \
-        if (done == CALL_AGAIN)                                                                                \
-            return next_##name arguments;                                                                      \
-        if (done < 0)                                                                                          \
-            errno = (int)-done;                                                                                \
-        return (result)(done < 0 ? -1 : done);                                                                 \
+/* The attempt has a frame of its own, so that the exported function can leave by a jump. A sanitizer behind us then
+ * sees the program as its caller. */
+#define DIRECT(result, name, parameters, arguments, number, descriptor, buffer, bytes, written)           \
+    static result(*next_##name) parameters;                                                               \
+    static __attribute__((noinline)) long try_##name parameters                                           \
+    {                                                                                                     \
+        const long given[6] = {AS_LONGS arguments};                                                       \
+        return try_direct(number, given, descriptor, span_of_pages((uintptr_t)(buffer), bytes), written); \
+    }                                                                                                     \
+    __attribute__((visibility("default"))) result name parameters                                         \
+    {                                                                                                     \
+        long done = try_##name arguments;                                                                 \
+        if (done == CALL_AGAIN && !next_##name)                                                           \
+            direct_calls_start(false);                                                                    \
+        if (done == CALL_AGAIN)                                                                           \
+            return next_##name arguments;                                                                 \
+        if (done < 0)                                                                                     \
+            errno = (int)-done;                                                                           \
+        return (result)(done < 0 ? -1 : done);                                                            \
     }
 #include "shim/direct_calls.def"
 #undef DIRECT

@@ -2,10 +2,12 @@
  * guard. Nothing here may allocate or use stdio. */
 #include "allocator/heap.h"
 #include "allocator/loaded.h"
+#include "os/emulation.h"
 #include "os/message.h"
 #include "shim/deep_bind.h"
 #include "shim/direct_calls.h"
 #include "shim/environment.h"
+#include "shim/leak_checkers.h"
 #include "shim/main_stack.h"
 #include "shim/process.h"
 #include "shim/signals.h"
@@ -65,22 +67,33 @@ static void start_space(const struct settings *settings)
     };
     dl_iterate_phdr(add_size, &config.loaded_bytes);
     space_init(&process.space, &config);
-    int result = settings->engine == ENGINE_USERFAULTFD ? space_choose_engine(&process.space) : 0;
+    bool needs_userfaultfd = settings->engine == ENGINE_USERFAULTFD && !os_is_emulated();
+    int result = needs_userfaultfd ? space_choose_engine(&process.space) : 0;
     if (result < 0)
         os_refuse("MEMSTRETCH_ENGINE: userfaultfd is not allowed here (%s); it takes auto or mprotect",
                   os_error_text(result));
 }
 
+static void run_unmanaged(void)
+{
+    environment_leave_job();
+    process.space.budget.membership.row->state = MEMBER_UNMANAGED;
+}
+
 static bool start_guard(void)
 {
+    /* Nothing is said: whoever runs an emulator wants its output alone, and the job still counts the process. */
+    if (os_is_emulated()) {
+        run_unmanaged();
+        return false;
+    }
     struct task *task = task_create();
     int result = task ? task_arm(task) : -ENOMEM;
     if (result < 0) {
         os_syscall(SYS_sigaltstack, &(stack_t){.ss_flags = SS_DISABLE}, NULL);
         os_warn("%s runs unmanaged: Syscall User Dispatch (Linux 5.11) is not available: %s",
                 environment_program_name(), os_error_text(result));
-        environment_leave_job();
-        process.space.budget.membership.row->state = MEMBER_UNMANAGED;
+        run_unmanaged();
         return false;
     }
     size_t size;
@@ -98,7 +111,9 @@ __attribute__((constructor)) static void start(int count, char **arguments, char
     (void)count;
     environment_start(arguments, environment);
     stats_start(arguments);
-    if (heap_start(&process.space))
+    bool heap_is_ours = heap_start(&process.space);
+    leak_checkers_hide_our_data(heap_is_ours);
+    if (heap_is_ours)
         deep_bind_prepare();
     start_space(&process.settings);
     bool guarded = start_guard();

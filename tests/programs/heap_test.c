@@ -1,6 +1,8 @@
 /* The malloc family, other allocators, the .bss and the program break. */
 #include "tests/programs/inside_limit.h"
 
+#include <string.h>
+
 PROGRAM_SUITE(heap);
 
 SAME_INSIDE_LIMIT(heap, edge_cases)
@@ -27,6 +29,18 @@ Test(heap, new_and_delete)
 Test(heap, a_shared_jemalloc)
 {
     expect_same_inside("$SCENARIOS/own_jemalloc mixes_functions", TIGHT, TIGHT_BYTES);
+}
+
+Test(heap, malloc_conf_is_not_for_our_jemalloc)
+{
+    expect_same("env MALLOC_CONF=stats_print:true,no_such_option:1 $SCENARIOS/heap large_bss", TIGHT);
+}
+
+Test(heap, malloc_conf_reaches_the_programs_jemalloc)
+{
+    const char *command = "env MALLOC_CONF=no_such_option:1 $SCENARIOS/own_jemalloc mixes_functions";
+    cr_assert(strstr(run_command(command, NULL).err, "no_such_option"));
+    expect_same(command, TIGHT);
 }
 
 Test(heap, a_malloc_in_the_program)

@@ -30,9 +30,15 @@ static void report(const char *call, void *memory, size_t alignment)
 static void *posix_aligned(size_t alignment, size_t size)
 {
     void *memory = NULL;
-    errno = posix_memalign(&memory, alignment, size);
+    int error = posix_memalign(&memory, alignment, size);
+    printf("errno %d, ", error ? *(volatile int *)&errno : 0);
+    errno = error;
     return memory;
 }
+
+/* As programs built before glibc 2.26 are bound to it. */
+void old_cfree(void *memory);
+__asm__(".symver old_cfree, cfree@GLIBC_2.2.5");
 
 static void use_cold_pages(void)
 {
@@ -62,6 +68,12 @@ SCENARIO(edge_cases)
     REPORT(memalign(64, most), 1);
     REPORT(aligned_alloc(64, 1), 64);
     REPORT(aligned_alloc(odd, 1), 64);
+    REPORT(aligned_alloc(zero, 1), 16);
+    REPORT(aligned_alloc(1, 1), 16);
+    REPORT(aligned_alloc(most, 1), 1);
+    REPORT(aligned_alloc(most / 2 + 1, 1), 1);
+    REPORT(aligned_alloc(64, zero), 64);
+    REPORT(aligned_alloc(64, most), 1);
     REPORT(posix_aligned(zero, 1), 1);
     REPORT(posix_aligned(4, 1), 1);
     REPORT(posix_aligned(8, 1), 16);
@@ -76,6 +88,7 @@ SCENARIO(edge_cases)
     CHECK(malloc_usable_size(block) >= PAGE && malloc_usable_size(NULL) == 0);
     fill(block, malloc_usable_size(block), 1);
     CHECK(!realloc(seen(block), most) && errno == ENOMEM && holds(block, PAGE, 1));
+    old_cfree(malloc(100));
     errno = EDOM;
     free(block);
     CHECK(*(volatile int *)&errno == EDOM && mallopt(M_MMAP_THRESHOLD, 1 << 20) == 1 && malloc_trim(0) >= 0);

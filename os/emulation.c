@@ -1,0 +1,41 @@
+#include "os/emulation.h"
+
+#include "os/sys.h"
+
+#include <fcntl.h>
+#include <string.h>
+
+/* From the linker: the bounds of the code that this file is linked into. */
+extern const char own_code_start[] __asm__("__ehdr_start"), own_code_end[] __asm__("__etext");
+
+static uintptr_t parse_hexadecimal(const char *text)
+{
+    uintptr_t value = 0;
+    for (; *text && strchr("0123456789abcdef", *text); text++)
+        value = value * 16 + (uintptr_t)(*text <= '9' ? *text - '0' : *text - 'a' + 10);
+    return value;
+}
+
+/* The file describes the very call that reads it, and ends with that call's address. 0 if it cannot be read. */
+static uintptr_t address_of_a_call(void)
+{
+    char text[256] = "";
+    long file = os_syscall(SYS_openat, AT_FDCWD, "/proc/self/syscall", O_RDONLY | O_CLOEXEC);
+    if (file < 0)
+        return 0;
+    os_syscall(SYS_read, file, text, sizeof text - 1);
+    os_syscall(SYS_close, file);
+    const char *last_prefix = strrchr(text, 'x');
+    return last_prefix ? parse_hexadecimal(last_prefix + 1) : 0;
+}
+
+bool os_is_emulated(void)
+{
+    static bool known, emulated;
+    if (!known) {
+        uintptr_t address = address_of_a_call();
+        emulated = address && (address < (uintptr_t)own_code_start || address > (uintptr_t)own_code_end);
+        known = true;
+    }
+    return emulated;
+}

@@ -1,0 +1,9 @@
+/* LeakSanitizer takes a block for reachable if any writable segment of any library holds its address. Our tables hold
+ * the first address of each mapping, which is often a block's too, so a real leak would go unreported. */
+#pragma once
+
+#include <stdbool.h>
+
+/* Makes our program headers, as loaded, call our data read-only, which it is not. Does so only where the program's
+ * malloc is not ours, as it is not under any leak checker. At start-up, before the guard. */
+void leak_checkers_hide_our_data(bool heap_is_ours);
