@@ -2,7 +2,9 @@
 
 #include "os/message.h"
 #include "shim/guard.h"
+#include "shim/program.h"
 #include "shim/settings_parse.h"
+#include "shim/target.h"
 #include "shim/ticket.h"
 
 #include <dlfcn.h>
@@ -117,13 +119,22 @@ static void strip(char **from, char **end)
     *from = NULL;
 }
 
+/* The library's own path, if the loader came to it by way of GLIBC_ONLY. */
+static const char *without_detour(const char *path)
+{
+    const char *end = path[0] == '/' ? strstr(path, GLIBC_ONLY_END "/") : NULL;
+    const char *rest = end ? end + strlen(GLIBC_ONLY_END) : path;
+    return end && os_syscall(SYS_faccessat, AT_FDCWD, rest, R_OK) == 0 ? rest : path;
+}
+
 void environment_start(char **arguments, char **environment)
 {
     const char *name = arguments[0] ? arguments[0] : "the program", *slash = strrchr(name, '/');
     os_format(program_name, sizeof program_name, "%s", slash ? slash + 1 : name);
     Dl_info self;
     if (dladdr(&process, &self) && self.dli_fname)
-        library = keep("", 0, self.dli_fname, true);
+        library = keep("", 0, without_detour(self.dli_fname), true);
+    target_start(library);
 
     char **end = environment, **marker = NULL, *loaded[MOST_SETTINGS + MOST_OTHERS + 2] = {0}, limit[48];
     size_t count = pick_others(environment, loaded);
@@ -260,6 +271,30 @@ static bool survey_all(struct task *task, long given, struct survey *survey)
     }
 }
 
+/* Makes the new environment preload the library, and returns an entry to append for that, or NULL. With `glibc_only`,
+ * a musl program that inherits the environment will not find the library. */
+static const char *settle_preload(const struct survey *survey, bool glibc_only)
+{
+    struct draft *draft = survey->draft;
+    const char *prefix = glibc_only ? GLIBC_ONLY : "";
+    char *list = draft->preload + strlen(PRELOAD);
+    size_t length;
+    char *listed = find_library(list, &length);
+    if (listed && glibc_only) {
+        /* musl reads the first LD_PRELOAD, so one more at the end would not do. */
+        remove_library(listed + length);
+        os_format(draft->joined, sizeof draft->joined, PRELOAD "%.*s%s%s%s", (int)(listed - list), list, prefix,
+                  library, listed + length);
+        draft->entries[survey->preload_at] = (long)draft->joined;
+        return NULL;
+    }
+    if (listed && (listed[0] == '/' || !memchr(listed, '/', length)))
+        return NULL;
+    remove_library(list);
+    os_format(draft->joined, sizeof draft->joined, PRELOAD "%s%s%s%s", prefix, library, *list ? ":" : "", list);
+    return draft->joined; /* glibc takes the last */
+}
+
 long environment_for_exec(struct task *task, long given, struct handover handover)
 {
     struct survey survey = {.preload_at = SIZE_MAX};
@@ -285,13 +320,9 @@ long environment_for_exec(struct task *task, long given, struct handover handove
     ticket_issue(ticket, handover.row, survey.new_limit, handover.passes_descriptor);
     os_format(draft->marker, sizeof draft->marker, MARKER "%s", ticket);
     *next++ = (long)draft->marker;
-    size_t length;
-    const char *listed = find_library(list, &length);
-    if (!listed || (listed[0] != '/' && memchr(listed, '/', length))) {
-        remove_library(list);
-        os_format(draft->joined, sizeof draft->joined, PRELOAD "%s%s%s", library, *list ? ":" : "", list);
-        *next++ = (long)draft->joined; /* the loader takes the last */
-    }
+    const char *preload = settle_preload(&survey, handover.row && handover.row->state == MEMBER_UNMANAGED);
+    if (preload)
+        *next++ = (long)preload;
     for (size_t i = 0; i < setting_count; i++)
         if (!(survey.overridden >> i & 1) && !starts_with(settings[i].passed, MARKER))
             *next++ = (long)settings[i].passed;

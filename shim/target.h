@@ -5,9 +5,11 @@
 
 enum target {
     TARGET_NONE,      /* the exec will fail */
-    TARGET_MANAGED,   /* or a script, or not to be told */
-    TARGET_UNMANAGED, /* static, or setuid */
+    TARGET_MANAGED,   /* or of a format that is not ours to judge */
+    TARGET_UNMANAGED, /* static, musl, privileged or unreadable; its descendants may load the library */
     TARGET_FOREIGN,   /* its loader would complain of the library */
 };
 
+/* Notes which loader has taken the library, before a chroot can put another at its path. */
+void target_start(const char *library);
 enum target target_inspect(struct task *task, const struct call *call);

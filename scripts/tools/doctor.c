@@ -1,10 +1,11 @@
 /* memstretch doctor: whether memstretch works here, and if not, what to do.
  *
- *     doctor LIBRARY [PROGRAM OBSTACLE]
+ *     doctor LIBRARY [PROGRAM]
  *
  * The launcher finds the arguments. The status is 1 if something stops memstretch, or stops it managing the program. */
 #include "compress/stride.h"
 #include "os/cgroup.h"
+#include "scripts/tools/command.h"
 #include "scripts/tools/terminal.h"
 #include "scripts/tools/trial.h"
 #include "shim/settings_parse.h"
@@ -20,7 +21,6 @@
 #include <string.h>
 #include <sys/statfs.h>
 #include <sys/utsname.h>
-#include <sys/xattr.h>
 #include <unistd.h>
 
 /* With less, the reserve that the swap file leaves free is most of it. */
@@ -52,7 +52,8 @@ static __attribute__((format(printf, 4, 5))) void say(enum grade grade, const ch
     problems += grade == GRADE_PROBLEM;
 }
 
-static void check_engines(const char *library)
+/* Returns whether one of them works. */
+static bool check_engines(const char *library)
 {
     struct utsname system = {0};
     uname(&system);
@@ -72,6 +73,7 @@ static void check_engines(const char *library)
             "for faster faults, use Linux 5.11 or later and allow userfaultfd in the seccomp profile", "%s",
             fast.complaint);
     say(GRADE_OK, "vector path", NULL, "%s", stride_best_path()->name);
+    return basic.passed || fast.passed;
 }
 
 static void check_limit(void)
@@ -181,33 +183,66 @@ static void check_settings(const char *library)
             say(GRADE_WARNING, "settings", remedy, "%.*s is not a setting", (int)strcspn(*entry, "="), *entry);
 }
 
-static void check_program(const char *program, const char *obstacle)
+static void explain_obstacle(const struct command *command, const struct program_host *host)
 {
-    const char *remedy = "use a 64-bit, dynamically linked build of it";
-    if (!*obstacle && getuid() != 0 && getxattr(program, "security.capability", NULL, 0) > 0)
-        obstacle = "set to gain capabilities";
-    if (strncmp(obstacle, "set", 3) == 0)
+    const char *outcome = "it would run unmanaged", *remedy = "use an x86-64 build that is linked dynamically to glibc";
+    switch (command->program.kind) {
+    case PROGRAM_MISSING:
+    case PROGRAM_OTHER_FORMAT:
+        outcome = "the kernel would not start the command";
+        remedy = "check that the file is complete, and that what its first line names is installed";
+        break;
+    case PROGRAM_UNREADABLE:
+        outcome = "there is no telling what it is";
+        remedy = "make it readable";
+        break;
+    case PROGRAM_SETUID:
+    case PROGRAM_SETGID:
+    case PROGRAM_CAPABILITIES:
         remedy = "run a copy of it that has no such privilege";
-    if (*obstacle)
-        say(GRADE_PROBLEM, "program", remedy, "%s is %s, so it would run unmanaged", program, obstacle);
-    else
-        say(GRADE_OK, "program", NULL, "%s can be managed", program);
+        break;
+    case PROGRAM_OLD_GLIBC:
+        remedy = "build memstretch against that glibc, or the program against a newer one";
+        break;
+    default:
+        break;
+    }
+    char obstacle[128];
+    program_describe(&command->program, host, obstacle, sizeof obstacle);
+    say(GRADE_PROBLEM, "program", remedy, "%s is %s, so %s", command->file, obstacle, outcome);
+}
+
+static void check_program(const char *library, const char *path, bool has_engine)
+{
+    struct program_host host = {.library = library};
+    struct command command;
+    command_inspect(&command, &host, path);
+    if (command.program.kind != PROGRAM_MANAGEABLE) {
+        explain_obstacle(&command, &host);
+    } else if (!has_engine) {
+        say(GRADE_PROBLEM, "program", "see the engines above", "%s would run unmanaged, since no engine works", path);
+    } else if (problems) {
+        say(GRADE_OK, "program", NULL, "%s is no obstacle itself", path);
+    } else {
+        say(GRADE_OK, "program", NULL, "%s can be managed, as far as its file shows", path);
+        printf("%22sNot seen: the programs that it starts, or a seccomp filter that it installs.\n", "");
+    }
 }
 
 int main(int count, char **arguments)
 {
     if (count == 2 && strncmp(arguments[1], "--", 2) == 0)
         return trial_main(arguments[1]);
-    if (count != 2 && count != 4) {
+    if (count != 2 && count != 3) {
         fputs("memstretch: run this as: memstretch doctor\n", stderr);
         return 125;
     }
     setlocale(LC_CTYPE, "");
-    check_engines(arguments[1]);
+    bool has_engine = check_engines(arguments[1]);
     check_limit();
     check_settings(arguments[1]);
-    if (count == 4)
-        check_program(arguments[2], arguments[3]);
+    if (count == 3)
+        check_program(arguments[1], arguments[2], has_engine);
     if (problems)
         printf("\nFound %d problem%s.\n", problems, problems == 1 ? "" : "s");
     else

@@ -168,3 +168,14 @@ Test(launcher, turns_off_single_copy_in_an_mpi_rank)
                   "OMPI_MCA_smsc=xpmem\n");
     expect_output(shell("! memstretch env | grep _MCA_"), "");
 }
+
+Test(launcher, says_when_a_program_gains_capabilities)
+{
+    /* Root gains nothing by them, so the launcher runs as the stranger that a new user namespace makes of it. */
+    if (shell("cp /bin/true able && /usr/bin/python3 -c 'import os, struct; os.setxattr(\"able\", "
+              "\"security.capability\", struct.pack(\"5I\", 0x2000000, 1 << 13, 0, 0, 0))' && unshare -U ./able")
+            ->status != 0)
+        SCRATCH_SKIP("it takes root to give a file capabilities, and a user namespace to be another user");
+    expect_message(shell("unshare -U memstretch ./able"), 0, "", "capabilities");
+    expect_output(shell("unshare -U memstretch doctor ./able | grep -c '^PROBLEM.*capabilities'"), "1\n");
+}
