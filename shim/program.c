@@ -236,7 +236,7 @@ void program_describe(const struct program *program, const struct program_host *
     size_t length = os_format(text, capacity, "%s", words[program->kind]);
     if (program->kind == PROGRAM_OLD_GLIBC) {
         int needed = glibc_needed(host);
-        os_format(text + length, capacity - length, " (it needs %d.%d)", needed / ELF_VERSION(1, 0),
+        os_format(text + length, capacity - length, ", which needs %d.%d", needed / ELF_VERSION(1, 0),
                   needed % ELF_VERSION(1, 0));
     }
 }

@@ -129,20 +129,22 @@ static void open_default_swap_directory(struct settings *settings, const struct 
                 os_error_text(error));
 }
 
-static int make_absolute(char path[PATH_MAX])
+/* In a pattern, a % in the directory's name is doubled so that it stands for itself. */
+static int make_absolute(char path[PATH_MAX], bool is_pattern)
 {
     if (path[0] == '/')
         return 0;
-    char directory[PATH_MAX] = "";
+    char directory[PATH_MAX] = "", whole[PATH_MAX + 1];
     long size = os_syscall(SYS_getcwd, directory, sizeof directory);
     if (size < 0 || directory[0] != '/')
         return size < 0 ? (int)size : -ENOENT;
-    size_t length = strlen(path);
-    if ((size_t)size + length >= PATH_MAX)
+    size_t used = 0;
+    for (const char *at = directory; *at; at++)
+        used += os_format(whole + used, sizeof whole - used, "%s%c", is_pattern && *at == '%' ? "%" : "", *at);
+    used += os_format(whole + used, sizeof whole - used, "/%s", path);
+    if (used >= PATH_MAX)
         return -ENAMETOOLONG;
-    memmove(path + size, path, length + 1);
-    directory[size - 1] = '/';
-    memcpy(path, directory, (size_t)size);
+    memcpy(path, whole, used + 1);
     return 0;
 }
 
@@ -152,7 +154,7 @@ static void settle_swap_directory(struct settings *settings, const struct settin
     if (error && !request->descendant)
         os_refuse(SETTINGS_PREFIX "SWAP_DIR='%s' cannot be used (%s); it takes a writable directory",
                   request->swap_directory, os_error_text(error));
-    if (request->swap_directory && make_absolute(settings->swap_path))
+    if (request->swap_directory && make_absolute(settings->swap_path, false))
         settings->swap_path[0] = '\0';
     if (!settings->swap_max)
         os_fd_close(&settings->swap_directory);
@@ -188,7 +190,7 @@ static void settle_stats(struct settings *settings, const struct settings_reques
 {
     if (!settings->stats[0] || strcmp(settings->stats, "-") == 0)
         return;
-    int error = make_absolute(settings->stats);
+    int error = make_absolute(settings->stats, true);
     if (!error && !request->descendant)
         error = check_stats(settings->stats);
     if (error && !request->descendant)

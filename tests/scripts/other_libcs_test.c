@@ -109,7 +109,8 @@ Test(other_libcs, run_in_another_root_that_has_the_library)
 Test(other_libcs, the_launcher_runs_its_command_where_glibc_is_too_old)
 {
     expect_output(shell(MAKE_TOO_NEW), "");
-    expect_message(shell("new/bin/memstretch -m 1G sh -c './glibc; exit 7'"), 7, "unmanaged\n", "it needs 2.99");
+    expect_message(shell("new/bin/memstretch -m 1G sh -c './glibc; exit 7'"), 7, "unmanaged\n", "needs 2.99");
+    expect_message(shell("new/bin/memstretch top --once"), 125, "", "needs 2.99");
     expect_message(shell("new/bin/memstretch ./static exec ./glibc"), 0, "unmanaged\n", "runs unmanaged");
     expect_output(shell("{ new/bin/memstretch doctor sh; echo $?; } | grep -o -e '^PROBLEM' -e 'too old' -e '^1$'"),
                   "PROBLEM\ntoo old\n1\n");

@@ -51,3 +51,12 @@ Test(passed_settings, a_name_in_small_letters_gets_a_warning)
     for (const char *const *form = forms; form < forms_end; form++)
         expect_message(shell("memstretch_limit=1G %s sh -c '/bin/echo ran; :'", *form), 0, "ran\n", "in capitals");
 }
+
+Test(passed_settings, a_percent_sign_in_the_working_directory_stands_for_itself)
+{
+    for (const char *const *form = forms; form < forms_end; form++)
+        expect_output(shell("mkdir 5%%pc && cd 5%%pc && MEMSTRETCH_STATS=%%p %s sh -c '/bin/true; :' && ls | wc -l &&"
+                            "rm -r ../5%%pc",
+                            *form),
+                      "2\n");
+}
