@@ -45,7 +45,7 @@ Test(top, refuses_bad_arguments)
 Test(top, is_live_in_a_terminal_until_q)
 {
     expect_output(
-        shell(JOB "t() { tmux -S socket \"$@\" 3>&-; }; trap 't kill-server' EXIT;"
+        shell(JOB "t() { SHELL=/bin/sh tmux -S socket \"$@\" 3>&-; }; trap 't kill-server' EXIT;"
                   "see() { for i in $(seq 600); do t capture-pane -p | grep -q \"$1\" && return; sleep .1; done; "
                   "echo \"no $1\"; };"
                   "t new -d -x 100 -y 500 'a=$(stty -g); memstretch top; echo left $? $(stty -g | grep -cx $a); cat';"
