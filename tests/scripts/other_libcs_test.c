@@ -118,7 +118,10 @@ Test(other_libcs, the_launcher_runs_its_command_where_glibc_is_too_old)
 
 Test(other_libcs, a_nested_launcher_does_not_repeat_the_line)
 {
-    expect_message(shell("memstretch ./static spawn \"$BUILD/bin/memstretch\" ./static"), 0, "unmanaged\n", "static");
+    /* The child of an unmanaged command starts a job of its own, which the library may speak for. */
+    expect_output(
+        shell("memstretch ./static spawn \"$BUILD/bin/memstretch\" ./static 2>&1 | grep -v 'no process is left'"),
+        "memstretch: ./static is statically linked, so it runs unmanaged\nunmanaged\n");
     expect_output(shell("memstretch sh -c 'memstretch ./static; env -i \"$BUILD/bin/memstretch\" ./musl; :'"),
                   "unmanaged\nunmanaged\n");
 }
