@@ -141,9 +141,10 @@ bool claim_is_really_over(struct space *space)
 {
     struct budget *budget = &space->budget;
     struct job *job = budget->membership.job;
-    if (!budget->has_company || job->warned || budget->membership.group)
+    if (!budget->has_company || budget->membership.group)
         return true;
-    if (space->room.recounted_at != space->room.samples) {
+    /* Once the warning is out, the regular census is soon enough. */
+    if (!job->warned && space->room.recounted_at != space->room.samples) {
         space->room.recounted_at = space->room.samples;
         budget_hasten_census(budget);
         claim_renew(space, 0, false);

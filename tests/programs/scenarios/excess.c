@@ -193,6 +193,7 @@ static void fit_and_die(void)
 SCENARIO(tight_child_is_killed)
 {
     CHECK(waitpid(start(evict_and_die), NULL, 0) > 0);
+    fill(map_pages(LIMIT), LIMIT, 2); /* needs the child's claim, so its row is cleared */
 }
 
 SCENARIO(roomy_child_is_killed)
