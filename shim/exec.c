@@ -104,7 +104,7 @@ long call_exec(struct task *task, struct call *call)
     /* A program that will not load the library is counted from outside. The child of a vfork has no row yet. */
     struct member *row = task->in_process ? membership->row : NULL;
     int state = row ? row->state : 0;
-    struct label label = membership->row->label;
+    struct label label = row ? row->label : (struct label){0};
     if (row) {
         claim_review_peak(&process.space);
         job_excuse(row);

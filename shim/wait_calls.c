@@ -1,10 +1,9 @@
 /* The calls in which a process waits for its children. A child may turn unmanaged meanwhile, so the wait is broken
  * off now and then, unseen by the program, to start a lookout if the job needs one. And a child that has ended tells
  * its peak, which is the only trace of a spike that came and went between two looks. */
-#include "shim/wait_calls.h"
-
 #include "allocator/claim.h"
 #include "allocator/excess.h"
+#include "shim/guard.h"
 #include "shim/lookout.h"
 #include "shim/signals.h"
 
@@ -21,8 +20,7 @@ static int set_timer(const struct task *task)
     event.sigev_value.sival_ptr = &process;
     event._sigev_un._tid = task->tid;
     int timer = NO_TIMER;
-    if (!signals_is_poke(&(siginfo_t){.si_signo = POKE_SIGNAL, .si_code = SI_TIMER, .si_value = event.sigev_value}) ||
-        os_syscall(SYS_timer_create, CLOCK_MONOTONIC, &event, &timer) < 0)
+    if (os_syscall(SYS_timer_create, CLOCK_MONOTONIC, &event, &timer) < 0)
         return NO_TIMER;
     os_syscall(SYS_timer_settime, timer, 0, &(struct itimerspec){.it_value.tv_nsec = WAKE_NANOSECONDS}, NULL);
     return timer;

@@ -1,5 +1,0 @@
-#pragma once
-
-#include "shim/guard.h"
-
-call_handler call_wait, call_suspend;
