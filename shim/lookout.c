@@ -81,6 +81,8 @@ void lookout_dismiss(void)
         return;
     os_wake(&lookout.stopping);
     os_thread_join(&lookout.thread);
+    /* It comes back after the recall. */
+    lookout.expected = lookout.expected || lookout.watching;
     lookout.watching = false;
 }
 

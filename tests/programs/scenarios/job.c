@@ -172,11 +172,17 @@ SCENARIO(unmanaged_child)
     CHECK(pclose(holder) == 0);
 }
 
-static int count_threads(void)
+/* A process is not shown memstretch's threads, so a child does the looking. */
+static bool has_further_thread(void)
 {
+    char path[32];
     struct stat tasks;
-    CHECK(stat("/proc/self/task", &tasks) == 0);
-    return (int)tasks.st_nlink - 2;
+    snprintf(path, sizeof path, "/proc/%d/task", getpid());
+    pid_t child = fork();
+    if (child == 0)
+        _exit(stat(path, &tasks) == 0 && tasks.st_nlink > 3);
+    int status;
+    return waitpid(child, &status, 0) == child && WIFEXITED(status) && WEXITSTATUS(status) == 1;
 }
 
 static int linger(void *unused)
@@ -197,7 +203,7 @@ SCENARIO(steward_steps_aside)
 {
     char *memory = filled(MOST_OF_IT, 8);
     await(spawn("work", environ));
-    CHECK(count_threads() == 2);
+    CHECK(has_further_thread());
     CHECK(unshare(CLONE_THREAD) == 0); /* fails in a process of several threads */
     await(spawn("need_most", environ));
     CHECK(holds(memory, MOST_OF_IT, 8));
