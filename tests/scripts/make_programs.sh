@@ -9,7 +9,7 @@ done
 chmod +x ./*.sh ./*.env
 
 # Stands in for an old glibc: this system's, with an earlier release in its loader, and without the symbol version
-# that the library's strerrordesc_np has. old_glibc names these by relative paths.
+# GLIBC_2.32, which the library needs. old_glibc names these by relative paths.
 mkdir old
 libc=$(ldd ./glibc | sed -n 's/.*libc\.so\.6 => \([^ ]*\).*/\1/p')
 LC_ALL=C sed 's/release version 2\.[0-9][0-9]/release version 2.31/' /lib64/ld-linux-x86-64.so.2 >old/ld.so
