@@ -18,5 +18,6 @@ add_executable(unit_tests ${unit_sources} scratch.c)
 target_link_libraries(unit_tests PRIVATE sanitized PkgConfig::criterion)
 add_test(NAME unit COMMAND unit_tests)
 
+include(model/model.cmake)
 include(scripts/scripts.cmake)
 include(programs/programs.cmake OPTIONAL)
