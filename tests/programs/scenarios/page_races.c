@@ -1,12 +1,40 @@
 /* Several threads on one page, while it comes and goes. */
-#include "tests/programs/memory_scenario.h"
+#include "tests/programs/regime_scenario.h"
 
 #define THREADS 4
-#define PAGES 512
+#define PAGES 256
+#define COUNTED_PAGES 32
 
 static char *memory;
 static pthread_barrier_t barrier;
 static atomic_bool done;
+
+static struct {
+    pthread_t threads[MOST_THREADS];
+    size_t count;
+} racers;
+
+/* Each is given its index. */
+static void start_racers(size_t count, void *(*race)(void *))
+{
+    for (racers.count = 0; racers.count < count; racers.count++)
+        racers.threads[racers.count] = start_thread(race, (void *)racers.count);
+}
+
+static void stop_racers(void)
+{
+    done = true;
+    for (size_t i = 0; i < racers.count; i++)
+        pthread_join(racers.threads[i], NULL);
+}
+
+/* A racer that never slept would leave the ballast's thread little of a busy machine. */
+static bool race_goes_on(size_t writes)
+{
+    if (writes % (1 << 18) == 0 && regime_is_pressing)
+        usleep(250 * (unsigned)regime_threads(2));
+    return !done;
+}
 
 static void *read_from_the_end(void *unused)
 {
@@ -19,58 +47,177 @@ static void *read_from_the_end(void *unused)
     return unused;
 }
 
+static void read_together(void)
+{
+    size_t count = regime_threads(THREADS);
+    pthread_barrier_init(&barrier, NULL, (unsigned)count);
+    memory = map_pages(PAGES * PAGE);
+    stamp(memory, PAGES, 0);
+    for (size_t round = 0; regime_goes_on(round, 4); round++) {
+        /* Wait for the pages to leave, in a regime where they will. */
+        while (regime_is_pressing && resident_pages(memory, PAGES * PAGE) > PAGES / 2)
+            usleep(1000);
+        start_racers(count, read_from_the_end);
+        stop_racers();
+    }
+}
+
 SCENARIO(a_page_appears_whole)
 {
-    pthread_t threads[THREADS];
-    pthread_barrier_init(&barrier, NULL, THREADS);
-    memory = cold_pages(PAGES);
-    for (int round = 0; round < 3; round++) {
-        for (int i = 0; i < THREADS; i++)
-            threads[i] = start_thread(read_from_the_end, NULL);
-        for (int i = 0; i < THREADS; i++)
-            pthread_join(threads[i], NULL);
-        evict(memory, PAGES * PAGE);
-    }
+    run_in_regime(read_together);
 }
 
 /* Each thread has a counter in each page. A write that is lost leaves it behind the round. */
 static void *count(void *index)
 {
-    for (size_t round = 0; !done; round++) {
-        for (size_t page = 0; page < 32; page++)
-            CHECK((*(volatile size_t *)(memory + page * PAGE + (size_t)index * 1000))++ == round);
-        if (round % 4096 == 0)
-            sched_yield();
+    for (size_t round = 0; race_goes_on(round * COUNTED_PAGES); round++) {
+        for (size_t page = 0; page < COUNTED_PAGES; page++)
+            CHECK((*(volatile size_t *)(memory + page * PAGE + (size_t)index * 256))++ == round);
     }
     return NULL;
 }
 
-static void count_under_pressure(void)
+static void count_in(char *pages)
 {
-    pthread_t threads[2];
-    for (size_t i = 0; i < 2; i++)
-        threads[i] = start_thread(count, (void *)i);
-    volatile char *ballast = map_pages(24 * MEGABYTE);
-    for (size_t at = 0; at < 72 * MEGABYTE; at += PAGE)
-        ballast[at % (24 * MEGABYTE)]++;
-    done = true;
-    for (size_t i = 0; i < 2; i++)
-        pthread_join(threads[i], NULL);
+    memory = pages;
+    start_racers(regime_threads(2), count);
+    for (size_t round = 0; regime_goes_on(round, 20); round++)
+        usleep(1000);
+    stop_racers();
+}
+
+static void count_in_anonymous_pages(void)
+{
+    count_in(map_pages(COUNTED_PAGES * PAGE));
 }
 
 SCENARIO(no_write_is_lost)
 {
-    memory = map_pages(32 * PAGE);
-    count_under_pressure();
+    run_in_regime(count_in_anonymous_pages);
+}
+
+static void count_in_file_pages(void)
+{
+    int file = open(".", O_RDWR | O_TMPFILE, 0600);
+    CHECK(ftruncate(file, MEGABYTE) == 0);
+    char *pages = mmap(NULL, MEGABYTE, READ_WRITE, MAP_PRIVATE, file, 0);
+    CHECK(pages != MAP_FAILED);
+    count_in(pages);
 }
 
 SCENARIO(no_write_to_a_file_page_is_lost)
 {
-    int file = open("data", O_RDWR | O_CREAT | O_TRUNC, 0600);
-    CHECK(ftruncate(file, MEGABYTE) == 0);
-    memory = mmap(NULL, MEGABYTE, READ_WRITE, MAP_PRIVATE, file, 0);
-    CHECK(memory != MAP_FAILED);
-    count_under_pressure();
+    run_in_regime(count_in_file_pages);
+}
+
+static void fork_idle_child(void)
+{
+    pid_t child = fork();
+    if (child == 0)
+        _exit(0);
+    expect_success(child);
+}
+
+static void *count_on_one_page(void *index)
+{
+    for (size_t round = 0; race_goes_on(round); round++)
+        CHECK((*(volatile size_t *)(memory + (size_t)index * 256))++ == round);
+    return NULL;
+}
+
+/* Each fork freezes the page. All the threads fault on it, one thaws it, and the others find it open already. */
+static void count_across_forks(void)
+{
+    memory = map_pages(PAGE);
+    size_t count = regime_threads(3);
+    start_racers(count, count_on_one_page);
+    for (size_t round = 0; regime_goes_on(round, 150 / count); round++) {
+        fork_idle_child();
+        regime_pause();
+    }
+    stop_racers();
+}
+
+SCENARIO(threads_share_a_page_across_forks)
+{
+    run_in_regime(count_across_forks);
+}
+
+/* What the thread is about to do wrong, and what has come of it. */
+static _Thread_local struct {
+    volatile char *volatile address;
+    volatile int signals;
+    sigjmp_buf escape;
+} fault;
+
+static char *volatile null_object;
+
+/* A write barrier opens its page and returns. A null check leaves by a jump. */
+static void on_real_fault(int number, siginfo_t *info, void *context)
+{
+    (void)context;
+    bool is_null = (uintptr_t)fault.address < PAGE;
+    CHECK(number == SIGSEGV && fault.address && info->si_addr == fault.address && fault.signals++ == 0);
+    CHECK(info->si_code == (is_null ? SEGV_MAPERR : SEGV_ACCERR));
+    if (is_null)
+        siglongjmp(fault.escape, 1);
+    CHECK(mprotect((char *)((uintptr_t)fault.address / PAGE * PAGE), PAGE, READ_WRITE) == 0);
+}
+
+static void write_with_one_fault(volatile char *address, char value)
+{
+    fault.address = address;
+    fault.signals = 0;
+    if (!sigsetjmp(fault.escape, 1))
+        *address = value;
+    CHECK(fault.signals == 1);
+    fault.address = NULL;
+}
+
+/* The others read the pages that the barrier guards, and write to one that it does not. */
+static void *read_guarded_pages(void *index)
+{
+    for (size_t round = 0; race_goes_on(round); round++) {
+        CHECK(*(volatile char *)(memory + round % COUNTED_PAGES * PAGE + PAGE - 1) == 0);
+        CHECK((*(volatile size_t *)(memory + COUNTED_PAGES * PAGE + (size_t)index * 256))++ == round);
+    }
+    return NULL;
+}
+
+static void *fork_and_map(void *unused)
+{
+    while (!done) {
+        fork_idle_child();
+        char *pages = map_pages(4 * PAGE);
+        stamp(pages, 4, 0);
+        CHECK(mprotect(pages, PAGE, PROT_READ) == 0 && stamped(pages, 4, 0) && munmap(pages, 4 * PAGE) == 0);
+        regime_pause();
+    }
+    return unused;
+}
+
+static void take_real_faults(void)
+{
+    struct sigaction action = {.sa_sigaction = on_real_fault, .sa_flags = SA_SIGINFO};
+    CHECK(sigaction(SIGSEGV, &action, NULL) == 0 && sigaction(SIGBUS, &action, NULL) == 0);
+    memory = map_pages((COUNTED_PAGES + 1) * PAGE);
+    start_racers(regime_threads(2), read_guarded_pages);
+    pthread_t disturber = start_thread(fork_and_map, NULL);
+    for (size_t round = 0; regime_goes_on(round, (size_t)8 * COUNTED_PAGES); round++) {
+        char *page = memory + round % COUNTED_PAGES * PAGE, lap = (char)(round / COUNTED_PAGES);
+        CHECK(*page == lap && mprotect(page, PAGE, PROT_READ) == 0);
+        write_with_one_fault(page, (char)(lap + 1));
+        write_with_one_fault(null_object + 8, 0);
+        if (round % COUNTED_PAGES == 0)
+            regime_pause();
+    }
+    stop_racers();
+    pthread_join(disturber, NULL);
+}
+
+SCENARIO(each_real_fault_is_delivered_once)
+{
+    run_in_regime(take_real_faults);
 }
 
 #define SWAPPED_PAGES 1536

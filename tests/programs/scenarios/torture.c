@@ -2,10 +2,10 @@
  * holds, while all share the limit, the heap and a set of counters. The seed fixes each thread's steps, not their
  * interleaving.
  */
-#include "tests/programs/memory_scenario.h"
+#include "tests/programs/regime_scenario.h"
 #include "tests/random.h"
 
-#define THREADS 4
+#define USUAL_THREADS 4
 #define AREAS 6
 #define MOST_PAGES 768
 #define LONGEST_RANGE 48
@@ -31,7 +31,7 @@ static struct worker {
     uint64_t random, counted;
     int scratch;
     struct area areas[AREAS];
-} workers[THREADS];
+} workers[MOST_THREADS];
 
 /* A range of one area, for one step. */
 struct range {
@@ -46,6 +46,8 @@ static pthread_mutex_t block_locks[BLOCKS];
 static pthread_barrier_t barrier;
 static char *counters; /* one a page */
 static atomic_ulong counted_in_handlers;
+static size_t threads;
+static uint64_t first_seed;
 static unsigned long steps;
 static int file;
 
@@ -189,7 +191,7 @@ static void on_signal(int number)
 
 static void signal_another(struct range range)
 {
-    CHECK(pthread_kill(workers[below(range.worker, THREADS)].thread, SIGUSR1) == 0);
+    CHECK(pthread_kill(workers[below(range.worker, threads)].thread, SIGUSR1) == 0);
 }
 
 static void split(struct range range)
@@ -233,7 +235,7 @@ static void *work(void *argument)
     for (size_t i = 0; i < AREAS; i++)
         map_area(worker, &worker->areas[i]);
     pthread_barrier_wait(&barrier);
-    for (unsigned long i = 0; i < steps; i++)
+    for (unsigned long i = 0; regime_goes_on(i, steps); i++)
         step(worker);
     for (size_t i = 0; i < AREAS; i++)
         verify_area(&worker->areas[i]);
@@ -241,13 +243,11 @@ static void *work(void *argument)
     return NULL;
 }
 
-SCENARIO(run)
+static void torture(void)
 {
-    char page[PAGE], *rest;
-    CHECK(scenario_argument);
-    uint64_t seed = strtoull(scenario_argument, &rest, 10), total = 0;
-    CHECK(*rest == ':' && (steps = strtoul(rest + 1, NULL, 10)));
-    printf("seed %lu\n", seed);
+    char page[PAGE];
+    uint64_t seed = first_seed, total = 0;
+    threads = regime_threads(USUAL_THREADS);
     file = open(".", O_RDWR | O_TMPFILE, 0600);
     for (size_t i = 0; i < MOST_PAGES; i++) {
         write_page(page, FILE_SEED + i);
@@ -255,14 +255,14 @@ SCENARIO(run)
     }
     counters = map_pages(COUNTERS * PAGE);
     sigaction(SIGUSR1, &(struct sigaction){.sa_handler = on_signal, .sa_flags = SA_RESTART}, NULL);
-    pthread_barrier_init(&barrier, NULL, THREADS + 1);
-    for (struct worker *worker = workers; worker < workers + THREADS; worker++) {
+    pthread_barrier_init(&barrier, NULL, (unsigned)threads + 1);
+    for (struct worker *worker = workers; worker < workers + threads; worker++) {
         worker->random = random_next(&seed);
         worker->thread = start_thread(work, worker);
     }
     pthread_barrier_wait(&barrier);
     pthread_barrier_wait(&barrier);
-    for (struct worker *worker = workers; worker < workers + THREADS; worker++) {
+    for (struct worker *worker = workers; worker < workers + threads; worker++) {
         pthread_join(worker->thread, NULL);
         total += worker->counted;
     }
@@ -270,4 +270,14 @@ SCENARIO(run)
     for (size_t i = 0; i < COUNTERS; i++)
         total -= *counter(i);
     CHECK(total == 0);
+}
+
+SCENARIO(run)
+{
+    char *rest;
+    CHECK(scenario_argument);
+    first_seed = strtoull(scenario_argument, &rest, 10);
+    CHECK(*rest == ':' && (steps = strtoul(rest + 1, NULL, 10)));
+    printf("seed %lu\n", first_seed);
+    run_in_regime(torture);
 }
