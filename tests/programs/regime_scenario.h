@@ -80,11 +80,11 @@ static inline long regime_running_threads(void)
     return count;
 }
 
-/* The job's ballast is larger than its limit, so it cannot all be resident. */
+/* Larger than the whole limit, which a process has to itself once the others have ended. */
 static inline size_t regime_ballast_bytes(void)
 {
     size_t limit = strtoul(getenv("MEMSTRETCH_LIMIT"), NULL, 10) * MEGABYTE;
-    return regime == REGIME_several_processes ? limit / 2 : limit + limit / 4;
+    return limit + limit / 4;
 }
 
 /* The second pass brings evicted pages back, and so displaces older ones than the first did. */
@@ -143,6 +143,9 @@ static inline bool regime_goes_on(size_t round, size_t least)
     if (regime == REGIME_turning_tight && is_managed() && round == least / 2 &&
         !atomic_exchange(&regime_has_turned, true))
         regime_turn_tight();
+    /* Rounds beyond those are spaced out, so that the ballast's thread gets to its end. */
+    if (round >= least && regime_is_pressing)
+        usleep(10000);
     return round < least || regime_is_pressing;
 }
 
