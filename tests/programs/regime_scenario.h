@@ -5,6 +5,7 @@
 #include "tests/programs/memory_scenario.h"
 
 #include <sched.h>
+#include <time.h>
 
 #define MOST_THREADS 12
 #define REGIME_PROCESSES 3
@@ -67,17 +68,13 @@ static inline void regime_turn_tight(void)
     CHECK(mmap(NULL, REGIME_UNUSED_BYTES, READ_WRITE, ANONYMOUS | MAP_NORESERVE, -1, 0) != MAP_FAILED);
 }
 
-static inline long regime_running_threads(void)
+/* A process is not shown the library's threads, but its processor time includes theirs. With one thread, the process's
+ * clock cannot be ahead of a later reading of the thread's. */
+static inline bool regime_other_thread_has_run(void)
 {
-    char line[512];
-    long count = 0;
-    FILE *status = fopen("/proc/self/status", "re");
-    CHECK(status);
-    while (fgets(line, sizeof line, status))
-        if (strncmp(line, "Threads:", 8) == 0)
-            count = strtol(line + 8, NULL, 10);
-    fclose(status);
-    return count;
+    struct timespec all, own;
+    CHECK(clock_gettime(CLOCK_PROCESS_CPUTIME_ID, &all) == 0 && clock_gettime(CLOCK_THREAD_CPUTIME_ID, &own) == 0);
+    return all.tv_sec != own.tv_sec ? all.tv_sec > own.tv_sec : all.tv_nsec > own.tv_nsec;
 }
 
 /* Larger than the whole limit, which a process has to itself once the others have ended. */
@@ -101,8 +98,10 @@ static inline void regime_sweep(void)
  * a second thread can only be the evictor. */
 static inline bool regime_starts_evictor(void)
 {
-    regime_sweep();
-    return regime_running_threads() > 1;
+    int rounds = regime == REGIME_evicting_with_the_evictor ? REGIME_MOST_ROUNDS : 1;
+    while (rounds-- && !regime_other_thread_has_run())
+        regime_sweep();
+    return regime_other_thread_has_run();
 }
 
 /* Writes a page and sweeps until it has been evicted, twice over. The library cannot tell an
