@@ -129,9 +129,11 @@ static void *count_on_one_page(void *index)
 static void count_across_forks(void)
 {
     memory = map_pages(PAGE);
-    size_t count = regime_threads(3);
+    size_t count = regime_threads(2);
+    /* Forks are cheap with nothing to evict, and then nothing else disturbs the page between two lost races. */
+    size_t forks = regime == REGIME_tight_and_idle ? 600 : 100 / count;
     start_racers(count, count_on_one_page);
-    for (size_t round = 0; regime_goes_on(round, 150 / count); round++) {
+    for (size_t round = 0; regime_goes_on(round, forks); round++) {
         fork_idle_child();
         regime_pause();
     }
