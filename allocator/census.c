@@ -233,7 +233,9 @@ static void count_pages(struct view *view)
         charged += measure.charged;
         of_files += measure.of_files;
     }
-    job->overlap = spent + overlap;
+    /* Seeing nothing is no evidence that the sharing which another member has found is gone. */
+    if (view->has_proc || !thorough)
+        job->overlap = spent + overlap;
     job->measured_bytes = size_less(sum, doubtful_bytes(&doubt));
     job->overcount = size_less(resident, job->measured_bytes);
     follow_cgroup(job, charged, of_files);
@@ -271,6 +273,11 @@ static uint64_t processor_time(void)
     return os_nanoseconds(CLOCK_THREAD_CPUTIME_ID);
 }
 
+static _Atomic uint64_t *next_census_of(struct census *census)
+{
+    return census->blind ? &census->next_blind_census : &census->membership->job->next_census;
+}
+
 static void take(void *argument)
 {
     struct census *census = argument;
@@ -278,6 +285,9 @@ static void take(void *argument)
     struct job *job = membership->job;
     struct view view = {.job = job, .pid_space = membership->row->pid_space, .has_proc = measure_is_possible()};
     uint64_t start = processor_time();
+    if (!view.has_proc && !census->blind)
+        job->next_census = 0; /* gives back the turn */
+    census->blind = !view.has_proc;
     census_sweep(job, view.pid_space);
     find_fates(&view);
     if (!census->thorough || job_has_unmanaged(job))
@@ -294,7 +304,7 @@ static void take(void *argument)
     if (!job->warned && excess_was_measured(membership, job->limit))
         count_again(&view);
     pause = size_max((processor_time() - start) * CENSUS_DUTY_DIVISOR, CENSUS_INTERVAL);
-    job->next_census = os_nanoseconds(CLOCK_MONOTONIC) + pause;
+    *next_census_of(census) = os_nanoseconds(CLOCK_MONOTONIC) + pause;
 }
 
 static void take_apart(void *census)
@@ -315,7 +325,7 @@ bool census_is_due(struct census *census, struct membership *membership, bool is
     uint64_t now = os_nanoseconds(CLOCK_MONOTONIC);
     census->membership = membership;
     census->thorough =
-        (is_short || job->resident_bytes > limit_of(membership) / 2) && take_turn(&job->next_census, now);
+        (is_short || job->resident_bytes > limit_of(membership) / 2) && take_turn(next_census_of(census), now);
     return census->thorough || ((!is_short || job_has_unmanaged(job)) && take_turn(&job->next_look, now));
 }
 

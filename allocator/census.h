@@ -12,6 +12,9 @@
 struct census {
     struct membership *membership;
     bool thorough; /* a census, as against a look */
+    /* One that cannot read /proc learns little, so it keeps time alone and leaves the job's turns to those who can. */
+    bool blind;
+    _Atomic uint64_t next_blind_census;
     struct os_thread thread;
 };
 

@@ -60,7 +60,9 @@ bool measure_is_possible(void)
 {
     char link[16] = "";
     os_syscall(SYS_readlink, "/proc/self", link, sizeof link - 1);
-    return number_after(link, 0) == (uint64_t)os_syscall(SYS_getpid);
+    int pid = (int)os_syscall(SYS_getpid);
+    /* Under Landlock, which xz uses, links can still be read but no file can be opened. */
+    return number_after(link, 0) == (uint64_t)pid && read_status(pid).state;
 }
 
 /* A thread that has called vfork sleeps in state D until its child has memory of its own. */
