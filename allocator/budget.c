@@ -172,6 +172,15 @@ static size_t sum_claims(const struct job *job)
     return claims;
 }
 
+bool budget_is_hopeless(const struct budget *budget)
+{
+    struct job *job = budget->membership.job;
+    size_t least = 0;
+    FOR_EACH_MEMBER (row, job)
+        least += row->least;
+    return job->warned && least > job->limit + job_credit(job) && job->measured_bytes > job->limit;
+}
+
 bool budget_is_crowded(const struct budget *budget)
 {
     return sum_claims(budget->membership.job) > budget_limit(budget) / 2;

@@ -50,6 +50,8 @@ size_t budget_limit(const struct budget *budget);
 size_t budget_excess(const struct budget *budget);
 /* Whether another member wants memory, or the claims are too high. */
 bool budget_is_contested(const struct budget *budget);
+/* Whether what the members cannot give back exceeds the limit by itself. */
+bool budget_is_hopeless(const struct budget *budget);
 /* Whether the claims come to half the limit. */
 bool budget_is_crowded(const struct budget *budget);
 /* Whether the job's size or its limit may change with no member's doing. */

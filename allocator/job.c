@@ -83,7 +83,7 @@ static void fill_row(const struct membership *membership, struct member *row, en
     row->pid_space = membership->row ? membership->row->pid_space : job_pid_space();
     row->group = membership->group;
     row->descriptor = membership->file.number;
-    row->idle = row->stopped = row->has_steward = row->grows_unseen = false;
+    row->idle = row->stopped = row->has_steward = row->grows_unseen = row->has_tracer = false;
     row->obstacle = OBSTACLE_CODE;
     row->outer_pid = 0;
     row->measured = row->reserve = 0;

@@ -65,6 +65,7 @@ struct member {
     atomic_int descriptor; /* by which it holds the job, or 0 */
     atomic_int group;      /* those under one nested memstretch share a lower limit too. 0 for none */
     atomic_bool idle, stopped, has_steward, uses_userfaultfd;
+    atomic_bool has_tracer;   /* a debugger in the job has attached to it, so it is to stand down */
     atomic_bool grows_unseen; /* it has shared memory that it may fill with no fault of ours */
     atomic_int obstacle, store_error;
 
@@ -98,7 +99,7 @@ struct job {
     atomic_uint unmanaged_serial; /* rises whenever a member turns unmanaged */
     atomic_uint bell;             /* a futex that wakes the stewards */
     atomic_uint serial, rows;     /* rows ever used */
-    atomic_bool warned, warned_of_thrashing;
+    atomic_bool warned, warned_of_thrashing, warned_of_io_uring;
 
     atomic_size_t peak_bytes, peak_needed_bytes;
     atomic_uint departed_count;

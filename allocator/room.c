@@ -60,6 +60,9 @@ bool room_shrink(struct space *space, struct workspace *workspace, size_t aside)
     if (cache + size_max(room / 16, claim_fewest_open_bytes(space) / 2) > room) {
         if (cache_give_back(space))
             return true;
+        /* The others have lost the limit, and no eviction here could win it back. */
+        if (space->budget.has_company && !space->budget.membership.row->idle && budget_is_hopeless(&space->budget))
+            return open > budget_limit(&space->budget) / 4 && evict_some(space, workspace);
         if (aside || workspace->beside_program || !claim_is_really_over(space))
             return open > claim_fewest_open_bytes(space) && evict_some(space, workspace);
         /* The limit is lost, so do not thrash for it. */

@@ -96,6 +96,13 @@ void os_fd_close(struct os_fd *fd)
     fd->number = 0;
 }
 
+void os_fd_close_all(void)
+{
+    for (int slot = 0; slot < slots_used; slot++)
+        if (numbers[slot])
+            os_fd_close(owners[slot]);
+}
+
 bool os_fd_is_ours(int number)
 {
     return number >= LOWEST_FLOOR && slot_of(number) >= 0;

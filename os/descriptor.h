@@ -22,6 +22,8 @@ int os_fd_adopt(struct os_fd *fd, long opened);
 int os_fd_open(struct os_fd *fd, int directory, const char *path, int flags, int mode);
 void os_fd_close(struct os_fd *fd);
 
+void os_fd_close_all(void);
+
 bool os_fd_is_ours(int number);
 /* The lowest of ours that is at least `from`, or -1. */
 int os_fd_next_ours(unsigned from);

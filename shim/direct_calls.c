@@ -5,6 +5,7 @@
 
 #include "allocator/loaded.h"
 #include "shim/main_stack.h"
+#include "shim/own_threads.h"
 #include "shim/process.h"
 
 #include <dlfcn.h>
@@ -46,7 +47,10 @@ static long make_cancellable(struct task *task, long number, const long argument
 static long try_direct(long number, const long arguments[6], int descriptor, struct span buffer, bool written)
 {
     if (!process.direct_calls_allowed || process.storage_sharers || span_bytes(buffer) > MOST_BYTES ||
-        process.space.files.cached || os_fd_is_ours(descriptor))
+        process.space.files.cached || os_fd_is_ours(descriptor) || own_threads_may_show_in(descriptor))
+        return CALL_AGAIN;
+    /* The file may be /proc/self/mem. */
+    if ((number == SYS_pread64 || number == SYS_pwrite64) && space_may_watch(&process.space, (uintptr_t)arguments[3]))
         return CALL_AGAIN;
     struct task *task = own_task ? own_task : find_task();
     if (!task)

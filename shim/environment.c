@@ -320,7 +320,7 @@ long environment_for_exec(struct task *task, long given, struct handover handove
     ticket_issue(ticket, handover.row, survey.new_limit, handover.passes_descriptor);
     os_format(draft->marker, sizeof draft->marker, MARKER "%s", ticket);
     *next++ = (long)draft->marker;
-    const char *preload = settle_preload(&survey, handover.row && handover.row->state == MEMBER_UNMANAGED);
+    const char *preload = settle_preload(&survey, !handover.is_managed);
     if (preload)
         *next++ = (long)preload;
     for (size_t i = 0; i < setting_count; i++)

@@ -10,6 +10,7 @@ struct handover {
     const struct member *row; /* that the new program takes over, or NULL */
     bool passes_descriptor;
     bool preloads;
+    bool is_managed; /* else only its descendants may load the library */
 };
 
 /* The environment for an exec, in the task's scratch memory; the one given if it cannot be read or extended. */

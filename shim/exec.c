@@ -63,7 +63,7 @@ static long exec_with(struct task *task, struct call *call, struct handover hand
 static const char *why_unmanaged(enum target target)
 {
     if (target == TARGET_UNMANAGED)
-        return "is statically linked or setuid";
+        return "is statically linked, built for musl or privileged";
     return target == TARGET_FOREIGN ? "is built for another loader" : "cannot reach memstretch's library";
 }
 
@@ -97,7 +97,7 @@ long call_exec(struct task *task, struct call *call)
     if (target == TARGET_NONE)
         return try_exec(task, call);
     struct handover handover = {.preloads = target != TARGET_FOREIGN && environment_can_preload()};
-    bool managed = handover.preloads && target == TARGET_MANAGED;
+    bool managed = handover.is_managed = handover.preloads && target == TARGET_MANAGED;
     handover.passes_descriptor =
         handover.preloads && os_fd_is_open(&membership->file) && (managed || !ticket_has_keeper());
 

@@ -24,7 +24,8 @@ long call_io_uring_setup(struct task *task, struct call *call)
 
 void io_uring_explain_failure(void)
 {
-    if (atomic_exchange(&refused_pid, 0) == process.pid)
+    if (atomic_exchange(&refused_pid, 0) == process.pid && os_has_stderr() &&
+        !atomic_exchange(&process.space.budget.membership.job->warned_of_io_uring, true))
         os_warn("%s failed after it was told that io_uring is absent; if it needs that, set MEMSTRETCH_IO_URING=on, "
                 "and it will run unmanaged",
                 environment_program_name());

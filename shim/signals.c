@@ -137,7 +137,7 @@ void signals_resume(void *argument)
     struct task *task = argument;
     struct task_signals *signals = &task->signals;
     signals->attention = 0;
-    bool leaving = process.standing_down && task->in_process, holding = due_owned(task) || leaving;
+    bool leaving = stand_down_is_due(task), holding = due_owned(task) || leaving;
     if (holding)
         signals_hold(task);
     if (signals->deferred) {
@@ -155,7 +155,7 @@ void signals_resume(void *argument)
         signals->attention = 1;
     detours_update();
     if (leaving)
-        stand_down_follow(task);
+        stand_down_now(task);
     frame_resume(&signals->attention, task->context, signals_resume, task);
 }
 

@@ -8,6 +8,7 @@
 #include "shim/signals.h"
 #include "shim/stats.h"
 #include "shim/steward.h"
+#include "shim/tracing.h"
 
 #include <time.h>
 
@@ -25,7 +26,7 @@ static void restore_handlers(const struct signal_actions *actions)
     /* Ignoring a signal discards the pokes that are still pending. */
     os_signal_action(POKE_SIGNAL, &(struct os_sigaction){.handler = (uintptr_t)SIG_IGN}, NULL);
     for (int number = 1; number <= OS_SIGNALS; number++)
-        if (signal_is_owned(number) || action_has_handler(&actions->of[number]))
+        if (signals_is_caught(number, &actions->of[number]))
             os_signal_action(number, &actions->of[number], NULL);
 }
 
@@ -42,7 +43,7 @@ static _Noreturn void leave(struct task *task)
     frame_resume(&no_attention, &task->last_context, NULL, NULL);
 }
 
-void stand_down_follow(struct task *task)
+static _Noreturn void follow(struct task *task)
 {
     os_signal_mask(SIG_BLOCK, OS_ALL_SIGNALS);
     parked++;
@@ -84,16 +85,25 @@ void stand_down_abandon(const char *deed)
     excess_mention_if_unwatched(membership, membership->row);
 }
 
-long stand_down(struct task *task, const char *deed)
+/* Nothing will hide them from now on, and in a sandbox a directory or /proc/self/mem would be a way out. */
+static void close_our_descriptors(void)
 {
-    if (!signals_hold(task))
-        return CALL_AGAIN;
+    struct membership *membership = &process.space.budget.membership;
+    job_excuse(membership->row);
+    if (!process.space.guests)
+        os_fd_close_all();
+    membership->row->descriptor = membership->file.number;
+}
+
+/* Returns only if another thread is leading. */
+static void lead(struct task *task, const char *deed, bool repeats_call)
+{
     if (task->in_process)
         steward_dismiss();
     process.direct_calls_allowed = false;
     stand_down_abandon(deed);
     if (task->in_process && !take_the_lead())
-        return CALL_AGAIN;
+        return;
     if (task->in_process) {
         environment_leave_job();
         stats_report();
@@ -103,10 +113,32 @@ long stand_down(struct task *task, const char *deed)
         pause_briefly();
     detours_update();
     main_stack_release(task);
+    if (task->in_process)
+        close_our_descriptors();
     restore_handlers(task->signals.actions);
     handlers_restored = task->in_process;
     while (task->in_process && gone < parked)
         pause_briefly();
-    context_finish_call(task->context, CALL_AGAIN);
+    if (repeats_call)
+        context_finish_call(task->context, CALL_AGAIN);
     leave(task);
+}
+
+long stand_down(struct task *task, const char *deed)
+{
+    if (signals_hold(task))
+        lead(task, deed, true);
+    return CALL_AGAIN;
+}
+
+bool stand_down_is_due(const struct task *task)
+{
+    return task->in_process && (process.standing_down || process.space.budget.membership.row->has_tracer);
+}
+
+void stand_down_now(struct task *task)
+{
+    if (!process.standing_down)
+        lead(task, TRACED_DEED, false);
+    follow(task);
 }

@@ -9,5 +9,7 @@ long stand_down(struct task *task, const char *deed);
 /* Only brings the pages back and manages none from then on; the guard stays. It warns if that leaves nobody to watch
  * the limit. Otherwise the deed is named if and when the job goes over. */
 void stand_down_abandon(const char *deed);
-/* For the other threads, with their signals held. */
-_Noreturn void stand_down_follow(struct task *task);
+/* Whether another thread is standing down, or a debugger has attached. If so, hold the signals and call stand_down_now.
+ */
+bool stand_down_is_due(const struct task *task);
+_Noreturn void stand_down_now(struct task *task);

@@ -12,6 +12,7 @@
 #include "shim/process.h"
 #include "shim/signals.h"
 #include "shim/stats.h"
+#include "shim/tracing.h"
 
 /* A smaller .bss is hot, or not worth its mappings. */
 #define LEAST_BSS (256 * KIB)
@@ -82,8 +83,9 @@ static void run_unmanaged(void)
 
 static bool start_guard(void)
 {
-    /* Nothing is said: whoever runs an emulator wants its output alone, and the job still counts the process. */
-    if (os_is_emulated()) {
+    /* Nothing is said: whoever runs an emulator or a debugger wants its output alone, and the job still counts the
+     * process. */
+    if (os_is_emulated() || tracing_is_from_a_job()) {
         run_unmanaged();
         return false;
     }

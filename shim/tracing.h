@@ -1,0 +1,10 @@
+/* Debuggers and probes. A traced process would stop at each of our signals, and its debugger would not find its evicted
+ * pages. So one that a member of the job traces runs unmanaged. A tracer outside the job was put there knowingly. */
+#pragma once
+
+#include <stdbool.h>
+
+#define TRACED_DEED "is being debugged"
+
+/* At start-up: whether a process that has this library in it is tracing this one. */
+bool tracing_is_from_a_job(void);
