@@ -5,10 +5,11 @@
 #include <stdatomic.h>
 #include <sys/mman.h>
 
-/* Below where the kernel puts programs and their mappings, in either layout. A hint only: a taken address is passed
- * over. The span wraps so that the hints never run out. */
-#define AREA_START ((uintptr_t)0x280000000000)
-#define AREA_BYTES ((uintptr_t)1 << 41)
+/* Just below where the kernel puts programs, and far from their mappings in either layout. ThreadSanitizer and
+ * MemorySanitizer refuse to start if anything is mapped outside a few ranges, and this lies in one that both allow.
+ * A hint only: a taken address is passed over. The span wraps so that the hints never run out. */
+#define AREA_START ((uintptr_t)0x550000000000)
+#define AREA_BYTES ((uintptr_t)1 << 38)
 
 static uintptr_t next_hint(size_t size)
 {

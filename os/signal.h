@@ -7,7 +7,7 @@
 
 #define OS_SIGNALS 64
 #define OS_ALL_SIGNALS (~(uint64_t)0)
-#define OS_SIGNAL_BIT(number) ((uint64_t)1 << ((number)-1))
+#define OS_SIGNAL_BIT(number) ((uint64_t)1 << (-1 + (number)))
 
 struct os_sigaction {
     uintptr_t handler;

@@ -20,6 +20,8 @@
 /* Open MPI's ranks read each other's memory from outside, where evicted pages are missing, unless told not to. */
 #define SINGLE_COPY "OMPI_MCA_btl_vader_single_copy_mechanism="
 #define NO_SINGLE_COPY SINGLE_COPY "emulated"
+/* With an auditor, the loader sets aside too little thread-local storage for jemalloc's. It reads each such entry. */
+#define MORE_STORAGE "GLIBC_TUNABLES=glibc.rtld.optional_static_tls=4096"
 #define MOST_SETTINGS 32
 #define MOST_OTHERS 16
 #define MOST_PRELOAD (2 * PATH_MAX)
@@ -33,6 +35,7 @@ struct setting {
 static struct setting settings[MOST_SETTINGS];
 static size_t setting_count;
 static const char *library;
+static char **first_environment; /* we start before libc has set `environ` */
 static char program_name[64];
 static char texts[8 * PATH_MAX];
 static size_t texts_used;
@@ -140,10 +143,12 @@ void environment_start(char **arguments, char **environment)
     size_t count = pick_others(environment, loaded);
     for (; *end; end++)
         marker = starts_with(*end, MARKER) ? end : marker;
+    first_environment = environment;
     const char *ticket = marker ? *marker + strlen(MARKER) : NULL;
     /* An unmanaged program in between may have put variables of its own after ours. */
     for (char **entry = marker; marker && entry < end; entry++)
-        if ((end - marker) % 2 || (!starts_with(*entry, PREFIX) && !starts_with(*entry, PRELOAD)))
+        if ((end - marker) % 2 ||
+            (!starts_with(*entry, PREFIX) && !starts_with(*entry, PRELOAD) && !starts_with(*entry, MORE_STORAGE)))
             marker = NULL;
     for (char **entry = environment; entry < end; entry++)
         note(*entry, marker && entry >= marker);
@@ -214,7 +219,7 @@ static void remove_library(char *list)
 
 void environment_leave_job(void)
 {
-    for (char **entry = environ; library && entry && *entry; entry++) {
+    for (char **entry = environ ? environ : first_environment; library && entry && *entry; entry++) {
         char text[MOST_PRELOAD];
         if (starts_with(*entry, PRELOAD) && os_format(text, sizeof text, "%s", *entry) < sizeof text - 1) {
             remove_library(text + strlen(PRELOAD));
@@ -234,6 +239,7 @@ struct survey {
     uint32_t overridden; /* settings that the program has given other values */
     bool new_limit;
     bool is_mpi_rank, sets_single_copy;
+    bool has_auditor;
 };
 
 static bool survey_entry(struct survey *survey, long entry)
@@ -241,6 +247,7 @@ static bool survey_entry(struct survey *survey, long entry)
     char text[MOST_PRELOAD];
     if (!copy_text(text, sizeof NO_SINGLE_COPY, entry))
         return false;
+    survey->has_auditor |= starts_with(text, "LD_AUDIT=");
     survey->is_mpi_rank |= starts_with(text, "OMPI_COMM_WORLD_SIZE=");
     survey->sets_single_copy |= starts_with(text, SINGLE_COPY) || starts_with(text, "OMPI_MCA_smsc=");
     if (starts_with(text, PRELOAD)) {
@@ -260,7 +267,7 @@ static bool survey_entry(struct survey *survey, long entry)
 static bool survey_all(struct task *task, long given, struct survey *survey)
 {
     for (long entry = 0;; survey->count++) {
-        survey->draft = task_scratch(task, sizeof(struct draft) + (survey->count + MOST_SETTINGS + 6) * sizeof entry);
+        survey->draft = task_scratch(task, sizeof(struct draft) + (survey->count + MOST_SETTINGS + 7) * sizeof entry);
         if (!survey->draft || (given && !copy_in(&entry, given + (long)(survey->count * sizeof entry), sizeof entry)))
             return false;
         survey->draft->entries[survey->count] = entry;
@@ -323,6 +330,8 @@ long environment_for_exec(struct task *task, long given, struct handover handove
     const char *preload = settle_preload(&survey, !handover.is_managed);
     if (preload)
         *next++ = (long)preload;
+    if (survey.has_auditor)
+        *next++ = (long)MORE_STORAGE;
     for (size_t i = 0; i < setting_count; i++)
         if (!(survey.overridden >> i & 1) && !starts_with(settings[i].passed, MARKER))
             *next++ = (long)settings[i].passed;

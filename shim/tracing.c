@@ -4,6 +4,7 @@
 #include "os/message.h"
 #include "os/proc.h"
 #include "shim/guard.h"
+#include "shim/leak_checkers.h"
 #include "shim/stand_down.h"
 
 #include <linux/ptrace.h>
@@ -47,6 +48,8 @@ long call_ptrace(struct task *task, struct call *call)
     long result = guard_pass(task, call);
     if (result == 0 && (request == PTRACE_ATTACH || request == PTRACE_SEIZE))
         tell_tracee((int)call->arguments[1]);
+    if (result == 0)
+        leak_checkers_correct_registers(call);
     return result;
 }
 

@@ -140,7 +140,7 @@ static int open_job_of(int pid)
     if (!descriptors)
         return -1;
     int file = -1, directory = dirfd(descriptors);
-    bool own = fstat(directory, &status) == 0 && status.st_uid == geteuid();
+    bool own = directory >= 0 && fstat(directory, &status) == 0 && status.st_uid == geteuid();
     for (const struct dirent *entry; own && file < 0 && (entry = readdir(descriptors));) {
         char link[sizeof JOB_LINK + 1] = "";
         if (readlinkat(directory, entry->d_name, link, sizeof link - 1) > 0 && strcmp(link, JOB_LINK) == 0)

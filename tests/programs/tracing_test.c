@@ -38,3 +38,8 @@ Test(tracing, a_return_probe)
         cr_skip_test("this user or this kernel has no uprobes");
     expect_same_output("$SCENARIOS/probes on_return", "5\n");
 }
+
+Test(tracing, an_auditor_of_the_loader)
+{
+    expect_same_output("sotruss -F echo -o calls /bin/echo hello", "hello");
+}

@@ -348,10 +348,7 @@ Test(footprint_kernel, fcntl_and_ioctl)
     OK(ioctl, inet, 0x8946 /* SIOCETHTOOL */, PUT(struct ifreq, .ifr_name = "lo", .ifr_data = PUT(uint32_t, get_link)));
 }
 
-#define HEADER(name)                                           \
-    {                                                          \
-        name, sizeof(struct sockaddr_in), PARTS, 2, NULL, 0, 0 \
-    }
+#define FIELDS(name) name, sizeof(struct sockaddr_in), PARTS, 2, NULL, 0, 0
 #define ALLOW_ALL(verdict) PUT(struct sock_fprog, 1, PUT(struct sock_filter, BPF_RET | BPF_K, 0, 0, verdict))
 
 Test(footprint_kernel, sockets)
@@ -370,8 +367,9 @@ Test(footprint_kernel, sockets)
     GIVES(9, recvfrom, udp, ZEROS, 9, 0, ZEROS, PUT(int, 16));
     GIVES(10, sendmsg, udp, PUT(struct msghdr, put(&self, size), size, PARTS, 2, NULL, 0, 0));
     GIVES(10, recvmsg, udp, PUT(struct msghdr, ZEROS, size, PARTS, 2, ZEROS, CMSG_LEN(sizeof(struct in_pktinfo)), 0));
-    GIVES(2, sendmmsg, udp, PUT(struct mmsghdr[2], {HEADER(put(&self, size)), 0}, {HEADER(put(&self, size)), 0}), 2);
-    GIVES(2, recvmmsg, udp, PUT(struct mmsghdr[2], {HEADER(ZEROS), 0}, {HEADER(ZEROS), 0}), 2, 0,
+    GIVES(2, sendmmsg, udp, PUT(struct mmsghdr[2], {{FIELDS(put(&self, size))}, 0}, {{FIELDS(put(&self, size))}, 0}),
+          2);
+    GIVES(2, recvmmsg, udp, PUT(struct mmsghdr[2], {{FIELDS(ZEROS)}, 0}, {{FIELDS(ZEROS)}, 0}), 2, 0,
           PUT(struct timespec, 100, 0));
     OK(connect, udp, put(&self, size), size);
     OK(getsockname, udp, ZEROS, PUT(int, 128));

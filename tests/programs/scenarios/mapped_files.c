@@ -3,7 +3,7 @@
 
 #define PAGES 1024
 #define SIZE (PAGES * PAGE)
-#define AT(page) (memory + (page)*PAGE)
+#define AT(page) (memory + PAGE * (page))
 
 static int file;
 

@@ -2,7 +2,7 @@
 #include "tests/programs/memory_scenario.h"
 
 #define PAGES 256
-#define AT(page) (memory + (page)*PAGE)
+#define AT(page) (memory + PAGE * (page))
 
 /* Evicted, but for a few islands that are read and a few that are written. */
 static char *patchy_pages(void)

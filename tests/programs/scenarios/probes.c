@@ -13,9 +13,10 @@ static int add_one(int value)
 /* Prints the number of returns that the kernel has seen, or "refused". */
 SCENARIO(on_return)
 {
-    char type[16] = "", *path = realpath("/proc/self/exe", NULL), *memory = cold_pages(16);
+    char type[16] = "", *path = realpath("/proc/self/exe", NULL), *memory = map_pages(16 * PAGE);
     int (*volatile function)(int) = add_one, sum = 0;
     long hits = 0, probe = -1;
+    stamp(memory, 16, 0);
     if (read(open("/sys/bus/event_source/devices/uprobe/type", O_RDONLY), type, sizeof type - 1) > 0) {
         struct perf_event_attr event = {.size = sizeof event,
                                         .type = (uint32_t)strtol(type, NULL, 10),
