@@ -210,14 +210,12 @@ void budget_note_peaks(struct budget *budget)
     size_t resident = 0, needed = 0, credit = budget->has_company ? job_credit(job) : 0;
     for (const struct member *row = job->members; row < job->members + job->rows; row++) {
         if (row->token && row->state != MEMBER_LEAVING) {
-            /* The resident sizes of an unmanaged family count what it shares many times over. */
-            bool is_family = row->state == MEMBER_UNMANAGED;
-            size_t counted_twice = is_family ? size_less(row->figures.resident_bytes, row->measured) : 0;
-            resident += size_less(row->figures.resident_bytes, counted_twice);
-            needed += size_less(row->figures.needed_bytes, counted_twice);
+            resident += row->figures.resident_bytes;
+            needed += row->figures.needed_bytes;
         }
     }
     const struct figures *own = &budget->membership.row->figures;
-    job_note_peak(job, size_max(size_less(resident, credit), own->resident_bytes),
-                  size_max(size_less(needed, credit), own->needed_bytes));
+    /* The credit lags behind forks and exits, so only a census can tell that several members were over together. */
+    resident = size_min(size_less(resident, credit), job->limit);
+    job_note_peak(job, size_max(resident, own->resident_bytes), size_max(size_less(needed, credit), own->needed_bytes));
 }

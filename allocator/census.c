@@ -179,9 +179,8 @@ static bool has_company(struct job *job)
 /* Only a tight member notices when a page that it shares since a fork is copied, so only it gets credit for those. */
 static size_t credit_of(const struct member *row, const struct measure *measure)
 {
-    if (row->state == MEMBER_UNMANAGED)
-        return 0;
-    return size_less(measure->others_part, row->state == MEMBER_TIGHT ? 0 : measure->others_anonymous_part);
+    size_t counted_twice = size_less(measure->resident, measure->charged + measure->of_files);
+    return size_less(counted_twice, row->state == MEMBER_TIGHT ? 0 : measure->others_anonymous_part);
 }
 
 /* What members that cannot be measured in full may have counted more than once. None of it is proof of an excess. */
@@ -204,7 +203,7 @@ static struct measure count_member(struct view *view, struct member *row, bool t
     struct measure measure = {.resident = row->figures.resident_bytes, .charged = row->figures.resident_bytes};
     if (pid) {
         measure = measure_member(view, row, pid, thorough);
-        row->shared = is_managed ? measure.shared : 0;
+        row->shared = is_managed ? measure.shared : credit_of(row, &measure);
         doubt->open_shared += size_less(measure.shared, measure.others_part);
         doubt->closed_files += measure.closed_files;
         doubt->most_closed_files = size_max(doubt->most_closed_files, measure.closed_files);
