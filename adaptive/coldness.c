@@ -19,7 +19,7 @@
  * scan that follows, and a loop does not waver between the queues. */
 #define EARLY_BIAS 0.85
 /* One batch in so many comes from another queue, to keep the evidence on it fresh. */
-#define TRIAL_EVERY 16
+#define EXPLORE_EVERY 16
 
 enum page_queue coldness_admit(struct coldness *coldness, struct warmth *warmth, struct arrival arrival,
                                size_t open_pages)
@@ -59,9 +59,9 @@ enum page_queue coldness_choose(struct coldness *coldness, const size_t lengths[
         open_pages += lengths[queue];
         bias *= EARLY_BIAS;
     }
-    int other = (best + 1 + (int)(++coldness->turn / TRIAL_EVERY % (PAGE_QUEUES - 1))) % PAGE_QUEUES;
-    coldness->on_trial = coldness->turn % TRIAL_EVERY == 0 && (lengths[other] >= batch_pages || other == QUEUE_MAIN);
-    best = coldness->on_trial ? other : best;
+    int other = (best + 1 + (int)(++coldness->turn / EXPLORE_EVERY % (PAGE_QUEUES - 1))) % PAGE_QUEUES;
+    coldness->exploring = coldness->turn % EXPLORE_EVERY == 0 && (lengths[other] >= batch_pages || other == QUEUE_MAIN);
+    best = coldness->exploring ? other : best;
     coldness->evicted[best] += (double)batch_pages;
     double fading = 1 - (double)batch_pages / (double)(MEMORY_LENGTH * open_pages + 2 * batch_pages);
     for (int queue = 0; queue < PAGE_QUEUES; queue++) {

@@ -35,7 +35,7 @@ struct arrival {
 struct coldness {
     bool oldest_first; /* only the last queue is used, which comes nearest to the paper's LRU */
     unsigned turn;
-    bool on_trial;                                      /* the batch comes from a queue that is not the best */
+    bool exploring;                                     /* the batch comes from a queue that is not the best */
     double evicted[PAGE_QUEUES], returned[PAGE_QUEUES]; /* both fade */
 };
 
@@ -51,7 +51,7 @@ enum page_queue coldness_choose(struct coldness *coldness, const size_t lengths[
  * turns so slowly that pages which were hot once would never leave. */
 static inline bool coldness_spares(const struct coldness *coldness, struct warmth *warmth)
 {
-    if (!warmth->laps || coldness->on_trial)
+    if (!warmth->laps || coldness->exploring)
         return false;
     warmth->laps--;
     return true;

@@ -30,9 +30,9 @@ bool fault_blocks_is_sampled(uintptr_t page)
 }
 
 struct fault_window fault_blocks_widen(const struct fault_blocks *blocks, uintptr_t page, struct fault_window window,
-                                       size_t most, bool dear)
+                                       size_t most, bool costly)
 {
-    double cost = dear ? UNUSED_PAGE_COST_IF_DEAR : UNUSED_PAGE_COST;
+    double cost = costly ? UNUSED_PAGE_COST_IF_DEAR : UNUSED_PAGE_COST;
     for (int size = FAULT_BLOCK_SIZES - 1; size >= 0; size--) {
         const struct block_evidence *evidence = &blocks->sizes[size];
         struct fault_window block = block_of(page, size);

@@ -26,9 +26,9 @@ struct fault_blocks {
 };
 
 /* Widens the window of a fault to the largest block of at most `most` pages that has been paying. Faults
- * are `dear` if each takes changes of protection. */
+ * are `costly` if each takes changes of protection. */
 struct fault_window fault_blocks_widen(const struct fault_blocks *blocks, uintptr_t page, struct fault_window window,
-                                       size_t most, bool dear);
+                                       size_t most, bool costly);
 /* Whether fault_blocks_note will look at `evicted`, which takes time to make. */
 bool fault_blocks_is_sampled(uintptr_t page);
 /* For each fault on an evicted page, with its final window. `evicted` has a bit for each page of its largest block. */

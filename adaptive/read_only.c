@@ -8,7 +8,7 @@
 #define MOST_CREDIT 1024
 #define MOST_DEBT 64
 /* While in debt, one bet in so many is made all the same, to see whether things have changed. */
-#define TRIAL_EVERY 32
+#define EXPLORE_EVERY 32
 
 static void add(struct read_only *policy, enum bet bet, long amount)
 {
@@ -18,7 +18,7 @@ static void add(struct read_only *policy, enum bet bet, long amount)
 
 bool read_only_advises(struct read_only *policy, enum bet bet)
 {
-    return policy->accounts[bet].credit > MOST_DEBT || ++policy->accounts[bet].refusals % TRIAL_EVERY == 0;
+    return policy->accounts[bet].credit > MOST_DEBT || ++policy->accounts[bet].refusals % EXPLORE_EVERY == 0;
 }
 
 void read_only_note_bet(struct read_only *policy, enum bet bet, size_t pages)

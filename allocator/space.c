@@ -1,9 +1,9 @@
 /* The life of a space: its start, its threads and its end. */
 #include "allocator/space_internal.h"
 
-#include "allocator/claim.h"
-#include "allocator/excess.h"
-#include "allocator/usage.h"
+#include "allocator/job/excess.h"
+#include "allocator/reclaim/claim.h"
+#include "allocator/reclaim/usage.h"
 #include "os/message.h"
 
 /* A batch is this share of the limit, so that what is in transit stays small beside it. */

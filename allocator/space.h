@@ -13,14 +13,14 @@
 #include "adaptive/fault_blocks.h"
 #include "adaptive/read_only.h"
 #include "adaptive/thrashing.h"
-#include "allocator/budget.h"
-#include "allocator/engine.h"
-#include "allocator/file_pages.h"
-#include "allocator/history.h"
-#include "allocator/page_table.h"
-#include "allocator/pins.h"
-#include "allocator/region_map.h"
-#include "allocator/run_queue.h"
+#include "allocator/engine/engine.h"
+#include "allocator/job/budget.h"
+#include "allocator/job/history.h"
+#include "allocator/pages/file_pages.h"
+#include "allocator/tables/page_table.h"
+#include "allocator/tables/pins.h"
+#include "allocator/tables/region_map.h"
+#include "allocator/tables/run_queue.h"
 #include "os/lock.h"
 
 /* Few programs have mappings below this address, and few files reach this size. */
@@ -117,7 +117,7 @@ struct space {
     size_t pages_in[PAGE_STATES]; /* all but the untouched */
     struct run_queue queues[PAGE_QUEUES];
     size_t queued[PAGE_QUEUES];
-    uint32_t tickets, evictions;
+    uint32_t serials, evictions;
 
     struct cache_policy cache_policy;
     struct cache_interval interval;

@@ -2,8 +2,8 @@
  * lock for a while. A `piece` is a region, or a part of one. */
 #pragma once
 
+#include "allocator/pages/workspace.h"
 #include "allocator/space.h"
-#include "allocator/workspace.h"
 
 #include <sys/mman.h>
 

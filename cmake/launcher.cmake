@@ -8,7 +8,7 @@ function(memstretch_append_man_entry list flag values variable default help)
 endfunction()
 
 function(memstretch_configure_launcher)
-  set(table_path ${PROJECT_SOURCE_DIR}/shim/options.def)
+  set(table_path ${PROJECT_SOURCE_DIR}/shim/settings/options.def)
   set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${table_path})
   file(READ ${table_path} table)
 

@@ -1,7 +1,7 @@
 # libmemstretch.so
 
 # A private jemalloc: its functions get a prefix, so that ours can wrap them, and it loses its constructor, which would
-# run before libc's. The first allocation initializes it. allocator/jemalloc_options.c stands in for the two
+# run before libc's. The first allocation initializes it. allocator/heap/jemalloc_options.c stands in for the two
 # functions with which it would read the user's options.
 find_library(jemalloc_archive libjemalloc_pic.a REQUIRED)
 set(private_jemalloc ${PROJECT_BINARY_DIR}/libprivate_jemalloc.a)
@@ -17,7 +17,7 @@ add_custom_command(
   VERBATIM)
 add_custom_target(private_jemalloc DEPENDS ${private_jemalloc})
 
-file(GLOB library_sources CONFIGURE_DEPENDS os/*.c compress/*.c adaptive/*.c allocator/*.c shim/*.c shim/*.S)
+file(GLOB_RECURSE library_sources CONFIGURE_DEPENDS os/*.c compress/*.c adaptive/*.c allocator/*.c shim/*.c shim/*.S)
 add_library(memstretch SHARED ${library_sources})
 add_dependencies(memstretch private_jemalloc)
 set_target_properties(memstretch PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib
@@ -28,7 +28,7 @@ target_compile_options(memstretch PRIVATE -fno-stack-protector -fcf-protection=n
                                           -ffunction-sections -fdata-sections)
 # The sampler of sites, sanitizers and profilers take their return address for the program's, so our exported functions
 # must jump to them, not call them. The stand-ins for libc's functions are a single jump too.
-set_source_files_properties(allocator/heap.c shim/direct_calls.c shim/libc_functions.c PROPERTIES COMPILE_OPTIONS -O2)
+set_source_files_properties(allocator/heap/heap.c shim/guard/direct_calls.c os/libc/libc_functions.c PROPERTIES COMPILE_OPTIONS -O2)
 # The compiler's start files would call hooks of the program's, such as gprof's, before our constructor. Our calls
 # of functions that we export go to our own, not to the program's.
 target_link_options(memstretch PRIVATE -nostartfiles -static-libgcc

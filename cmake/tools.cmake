@@ -1,10 +1,10 @@
 # doctor, top, report and inspect. The launcher finds them in lib/memstretch/, in the build tree as under a prefix.
 set(tools_directory ${PROJECT_BINARY_DIR}/lib/memstretch)
 
-file(GLOB tool_base_sources CONFIGURE_DEPENDS os/*.c compress/stride*.c shim/settings*.c)
-add_library(tool_base STATIC ${tool_base_sources} allocator/history.c shim/json.c shim/stats_dump.c
+file(GLOB tool_base_sources CONFIGURE_DEPENDS os/*.c compress/stride*.c shim/settings/*.c)
+add_library(tool_base STATIC ${tool_base_sources} allocator/job/history.c shim/json/json.c shim/stats/stats_dump.c
                              scripts/tools/terminal.c)
-set(inspector_sources shim/program.c shim/elf_file.c)
+set(inspector_sources shim/target/program.c shim/target/elf_file.c)
 add_executable(doctor scripts/tools/doctor.c scripts/tools/trial.c scripts/tools/command.c ${inspector_sources})
 add_executable(top scripts/tools/top.c scripts/tools/running.c)
 foreach(tool doctor top)

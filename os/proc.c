@@ -242,7 +242,7 @@ static size_t count_processors(void)
             at++;
             os_parse_decimal(&at, &last);
         }
-        count += size_less(last, first) + 1;
+        count += size_minus(last, first) + 1;
     }
     return size_max(count, 1);
 }

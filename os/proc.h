@@ -10,7 +10,7 @@
 
 struct os_statm {
     size_t resident_bytes;
-    size_t shared_bytes; /* the part of them that files and shared memory back */
+    size_t file_bytes; /* the part of them that files and shared memory back */
 };
 
 /* `descriptor` is an open /proc/PID/statm. Each call reads it afresh, with one syscall. */

@@ -55,8 +55,8 @@ static inline size_t size_max(size_t a, size_t b)
     return a > b ? a : b;
 }
 
-/* a - b, or 0 where that would be negative. */
-static inline size_t size_less(size_t a, size_t b)
+/* Subtraction that stops at 0. */
+static inline size_t size_minus(size_t a, size_t b)
 {
     return a > b ? a - b : 0;
 }

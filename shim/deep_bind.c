@@ -1,8 +1,8 @@
 #include "shim/deep_bind.h"
 
-#include "allocator/heap.h"
-#include "allocator/libc_symbols.h"
-#include "allocator/loaded.h"
+#include "allocator/heap/heap.h"
+#include "os/libc/libc_symbols.h"
+#include "os/libc/loaded.h"
 
 #include <sys/mman.h>
 

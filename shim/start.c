@@ -1,18 +1,18 @@
 /* Start-up. The library asks to be initialized first, before libc, so that every other constructor runs under the
  * guard. Nothing here may allocate or use stdio. */
-#include "allocator/heap.h"
-#include "allocator/loaded.h"
+#include "allocator/heap/heap.h"
 #include "os/emulation.h"
+#include "os/libc/loaded.h"
 #include "os/message.h"
+#include "shim/calls/leak_checkers.h"
+#include "shim/calls/tracing.h"
 #include "shim/deep_bind.h"
-#include "shim/direct_calls.h"
-#include "shim/environment.h"
-#include "shim/leak_checkers.h"
-#include "shim/main_stack.h"
-#include "shim/process.h"
-#include "shim/signals.h"
-#include "shim/stats.h"
-#include "shim/tracing.h"
+#include "shim/guard/direct_calls.h"
+#include "shim/job/environment.h"
+#include "shim/signals/main_stack.h"
+#include "shim/signals/signals.h"
+#include "shim/stats/stats.h"
+#include "shim/task/process.h"
 
 /* A smaller .bss is hot, or not worth its mappings. */
 #define LEAST_BSS (256 * KIB)

@@ -1,7 +1,7 @@
 /* Finds what a command comes down to, for doctor. */
 #pragma once
 
-#include "shim/program.h"
+#include "shim/target/program.h"
 
 #include <limits.h>
 

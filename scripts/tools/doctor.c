@@ -8,8 +8,8 @@
 #include "scripts/tools/command.h"
 #include "scripts/tools/terminal.h"
 #include "scripts/tools/trial.h"
-#include "shim/settings_parse.h"
-#include "shim/stats_dump.h"
+#include "shim/settings/settings_parse.h"
+#include "shim/stats/stats_dump.h"
 
 #include <fcntl.h>
 #include <linux/magic.h>

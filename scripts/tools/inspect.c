@@ -11,7 +11,7 @@
  * It has to run where glibc is too old or absent, so it is linked with no libc at all. */
 #include "os/message.h"
 #include "os/sys.h"
-#include "shim/program.h"
+#include "shim/target/program.h"
 
 #include <fcntl.h>
 #include <linux/limits.h>

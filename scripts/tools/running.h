@@ -2,7 +2,7 @@
  * anything of theirs. */
 #pragma once
 
-#include "shim/stats_dump.h"
+#include "shim/stats/stats_dump.h"
 
 #include <sys/types.h>
 

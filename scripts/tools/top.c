@@ -63,7 +63,7 @@ static void print_process(struct view *view, const struct running_process *proce
         snprintf(faults, sizeof faults, "%lu", figures->counters.faults);
     else if (before)
         snprintf(faults, sizeof faults, "%.0f",
-                 (double)size_less(figures->counters.faults, before->figures.counters.faults) / view->seconds_since);
+                 (double)size_minus(figures->counters.faults, before->figures.counters.faults) / view->seconds_since);
     print_line(view, ROW_FORMAT "%s", pid, state_of(process->row), stats_size_text(figures->resident_bytes).text,
                stats_size_text(figures->needed_bytes).text, stats_size_text(figures->cache_bytes).text,
                stats_size_text(figures->swapped_bytes).text, faults, process->command);
@@ -188,7 +188,7 @@ static void dump(const char *pid_text)
         .running = true,
         .limit_bytes = job->limit,
         .peak_bytes = process->peak_bytes,
-        .elapsed_nanoseconds = size_less(os_nanoseconds(CLOCK_BOOTTIME), row->joined_at),
+        .elapsed_nanoseconds = size_minus(os_nanoseconds(CLOCK_BOOTTIME), row->joined_at),
         .cpu_nanoseconds = process->cpu_nanoseconds,
         .figures = &process->figures,
         .job = job,

@@ -12,7 +12,7 @@
 struct habit {
     size_t block_pages, used_pages;
     size_t most; /* for a window */
-    bool dear;
+    bool costly;
 };
 
 /* For each visit. */
@@ -35,7 +35,7 @@ static void visit(struct habit habit, struct cost *cost)
             continue;
         uintptr_t page = base + index;
         struct fault_window window =
-            fault_blocks_widen(&blocks, page, (struct fault_window){page, page + 1}, habit.most, habit.dear);
+            fault_blocks_widen(&blocks, page, (struct fault_window){page, page + 1}, habit.most, habit.costly);
         cr_assert(window.first <= page && page < window.end && window.end - window.first <= habit.most);
         fault_blocks_note(&blocks, page, window, fault_blocks_is_sampled(page) ? evicted : 0);
         for (uintptr_t other = window.first; other < window.end; other++)
@@ -73,8 +73,8 @@ Test(fault_blocks, blocks_that_are_mostly_unused_come_a_page_at_a_time)
 Test(fault_blocks, dear_faults_are_worth_more_unused_pages)
 {
     struct cost cheap = cost_of((struct habit){16, 9, LARGEST_FAULT_BLOCK, false});
-    struct cost dear = cost_of((struct habit){16, 9, LARGEST_FAULT_BLOCK, true});
-    cr_expect_lt(dear.faults, cheap.faults * 2 / 3, "%.2f faults against %.2f", dear.faults, cheap.faults);
+    struct cost costly = cost_of((struct habit){16, 9, LARGEST_FAULT_BLOCK, true});
+    cr_expect_lt(costly.faults, cheap.faults * 2 / 3, "%.2f faults against %.2f", costly.faults, cheap.faults);
 }
 
 Test(fault_blocks, a_small_batch_gets_the_blocks_that_fit_it)

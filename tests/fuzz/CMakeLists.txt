@@ -18,8 +18,8 @@ include_directories(${root})
 
 # An archive, so that each fuzzer links only what it calls.
 file(GLOB fuzzed_sources CONFIGURE_DEPENDS ${root}/os/*.c ${root}/compress/stride*.c ${root}/compress/wkdm*.c
-     ${root}/shim/settings*.c ${root}/shim/footprint*.c ${root}/shim/json.c ${root}/shim/program.c
-     ${root}/shim/elf_file.c)
+     ${root}/shim/settings/*.c ${root}/shim/footprint/*.c ${root}/shim/json/json.c ${root}/shim/target/program.c
+     ${root}/shim/target/elf_file.c)
 add_library(fuzzed STATIC ${fuzzed_sources})
 
 enable_testing()

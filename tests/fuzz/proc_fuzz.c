@@ -67,7 +67,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     if (!directory)
         make_tree();
     size_t first = size ? strnlen((const char *)data, size) : 0;
-    size_t rest = size_less(size, first + 1);
+    size_t rest = size_minus(size, first + 1);
     close(write_file(files[0], data, first));
     int file = write_file(files[1], data + size - rest, rest);
 

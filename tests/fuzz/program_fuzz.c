@@ -1,7 +1,7 @@
 /* Any file gets a verdict as a program and as a place for a dump, and no descriptor stays open. An odd first byte puts
  * the rest behind the start of an x86-64 ELF header. */
-#include "shim/program.h"
-#include "shim/settings_stats.h"
+#include "shim/settings/settings_stats.h"
+#include "shim/target/program.h"
 
 #include <assert.h>
 #include <elf.h>

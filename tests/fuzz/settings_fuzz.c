@@ -1,6 +1,6 @@
 /* Any environment gives either settings that are in range, or a whole complaint. A NUL ends each entry, and the first
  * byte of each picks the option's name that goes before it, if any. */
-#include "shim/settings_parse.h"
+#include "shim/settings/settings_parse.h"
 
 #include <assert.h>
 #include <stdio.h>
@@ -12,7 +12,7 @@
 static const char *const names[] = {
     "",
 #define OPTION(name, reader, values, default_value, help) SETTINGS_PREFIX #name "=",
-#include "shim/options.def"
+#include "shim/settings/options.def"
 #undef OPTION
 };
 

@@ -1,4 +1,4 @@
-/* The space's lock and condition, and allocator/gate.c. A sleeper wakes only at a broadcast, so a missing one shows as
+/* The space's lock and condition, and allocator/base/gate.c. A sleeper wakes only at a broadcast, so a missing one shows as
  * a deadlock. */
 
 #define ME (1 << _pid)

@@ -51,7 +51,7 @@ inline touch(access)
     fi
 }
 
-/* allocator/engine.h. Each statement is a system call of its own, so other threads run in between. */
+/* allocator/engine/engine.h. Each statement is a system call of its own, so other threads run in between. */
 #ifdef USERFAULTFD
 inline engine_freeze(prot) { write_protected = present && registered }
 inline engine_thaw(prot) { write_protected = false }

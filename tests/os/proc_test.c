@@ -25,7 +25,7 @@ Test(proc, statm_is_in_pages)
 {
     struct os_statm statm;
     cr_assert_eq(statm_of("900 30 7 1 0 80 0\n", &statm), 0);
-    cr_assert(statm.resident_bytes == 30 * PAGE_BYTES && statm.shared_bytes == 7 * PAGE_BYTES);
+    cr_assert(statm.resident_bytes == 30 * PAGE_BYTES && statm.file_bytes == 7 * PAGE_BYTES);
     cr_assert_eq(statm_of("900 30", &statm), -EBADMSG);
     cr_assert_eq(statm_of("1 9007199254740992 1 1", &statm), -EBADMSG);
     cr_assert_eq(os_read_statm(-1, &statm), -EBADF);

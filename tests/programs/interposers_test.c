@@ -26,16 +26,17 @@ Test(interposers, imports_are_the_allowed_ones)
     run = run_command("awk '$3 ~ /^R_/ && NF == 7 { sub(/@.*/, \"\", $5); print $5 }' relocations", NULL);
     cr_assert(strstr(run.out, "_r_debug\n"), "readelf's output is not understood: %s", run.out);
     for (const char *name; (name = strsep(&run.out, "\n")) && *name;)
-        cr_expect(is_listed(name, allowed), "the program can replace %s: add it to shim/libc_functions.def", name);
+        cr_expect(is_listed(name, allowed), "the program can replace %s: add it to os/libc/libc_functions.def", name);
 }
 
 /* A row is looked up only at its first call, so a wrong one could lie unnoticed. */
 Test(interposers, libc_has_every_listed_function)
 {
-    struct run run = run_command("sh -c 'nm -D --defined-only $(cc -print-file-name=libc.so.6) >symbols && "
-                                 "for name in $(sed -n \"s/^LIBC(\\(.*\\))/\\1/p\" $SOURCE/shim/libc_functions.def); "
-                                 "do grep -q \" $name@@\" symbols && echo found || echo $name >&2; done'",
-                                 NULL);
+    struct run run =
+        run_command("sh -c 'nm -D --defined-only $(cc -print-file-name=libc.so.6) >symbols && "
+                    "for name in $(sed -n \"s/^LIBC(\\(.*\\))/\\1/p\" $SOURCE/os/libc/libc_functions.def); "
+                    "do grep -q \" $name@@\" symbols && echo found || echo $name >&2; done'",
+                    NULL);
     cr_expect(strstr(run.out, "found") && !run.err[0], "libc lacks: %s", run.err);
 }
 

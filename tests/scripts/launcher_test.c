@@ -39,7 +39,7 @@ static void expect_documented(const char *name, const char *values)
 Test(launcher, each_option_has_a_flag_a_line_of_help_and_a_row_in_the_manual)
 {
 #define OPTION(name, reader, values, default_value, help) expect_documented(#name, values);
-#include "shim/options.def"
+#include "shim/settings/options.def"
 #undef OPTION
     expect_output(shell("memstretch --version"), "memstretch " VERSION "\n");
 }

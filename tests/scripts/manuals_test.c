@@ -14,7 +14,7 @@ static const struct option {
     const char *name, *values, *default_value, *help;
 } options[] = {
 #define OPTION(name, reader, values, default_value, help) {#name, values, default_value, help},
-#include "shim/options.def"
+#include "shim/settings/options.def"
 #undef OPTION
 };
 

@@ -1,0 +1,222 @@
+#include "allocator/job/budget.h"
+
+#include "os/sys.h"
+
+#include <time.h>
+
+/* A process stays hungry for this long after a refusal. */
+#define HUNGER (60 * MILLISECOND)
+#define BELL_INTERVAL (4 * MILLISECOND)
+/* A new process takes memory before it can claim any, so this much is kept free while there may be one. */
+#define HEADROOM_DIVISOR 48
+#define LEAST_HEADROOM (3 * MIB / 2)
+#define MOST_HEADROOM (32 * MIB)
+
+struct view {
+    struct shares shares;
+    const struct membership *membership;
+    int group; /* 0 for the whole job */
+    uint64_t now;
+};
+
+static bool is_hungry(const struct member *row, uint64_t now)
+{
+    return row->state <= MEMBER_TIGHT && row->refused_at + HUNGER > now;
+}
+
+static struct share share_at(const struct shares *shares, size_t index)
+{
+    const struct view *view = (const struct view *)shares;
+    const struct member *row = &view->membership->job->members[index];
+    if (!row->token || row == view->membership->row || (view->group && row->group != view->group))
+        return (struct share){0};
+    struct share share = {row->claim, row->least, row->idle ? MOOD_IDLE : MOOD_CONTENT};
+    if (is_hungry(row, view->now) && !row->stopped)
+        share.mood = MOOD_HUNGRY;
+    else if (row->state == MEMBER_LEAVING)
+        share = (struct share){share.claim, 0, MOOD_IDLE};
+    else if (row->state == MEMBER_UNMANAGED || row->stopped || !row->has_steward)
+        share.mood = MOOD_FIXED;
+    return share;
+}
+
+static size_t count_members(const struct job *job)
+{
+    size_t count = 0;
+    for (unsigned i = 0; i < job->rows; i++)
+        count += job->members[i].token != 0;
+    return count;
+}
+
+size_t budget_limit(const struct budget *budget)
+{
+    const struct membership *membership = &budget->membership;
+    return membership->group ? size_min(membership->ceiling, membership->job->limit) : membership->job->limit;
+}
+
+static size_t capacity(const struct budget *budget, size_t limit, size_t credit)
+{
+    size_t headroom = size_min(size_max(limit / HEADROOM_DIVISOR, LEAST_HEADROOM), MOST_HEADROOM);
+    return budget->has_company ? size_minus(limit + credit, headroom) : limit;
+}
+
+static struct verdict decide(const struct budget *budget, struct share own, size_t wanted, uint64_t now)
+{
+    const struct membership *membership = &budget->membership;
+    const struct job *job = membership->job;
+    struct view view = {{capacity(budget, job->limit, job_credit(job)), job->rows, share_at}, membership, 0, now};
+    struct verdict verdict = shares_decide(&view.shares, own, wanted);
+    if (membership->group) {
+        view.group = membership->group;
+        view.shares.capacity = membership->ceiling;
+        struct verdict inner = shares_decide(&view.shares, own, wanted);
+        verdict = inner.allowance < verdict.allowance ? inner : verdict;
+    }
+    /* The credit is the job's: it lets no one process be larger than the limit. */
+    size_t most = size_max(budget_limit(budget), own.least);
+    verdict.refused |= verdict.allowance > most;
+    verdict.allowance = size_min(verdict.allowance, most);
+    return verdict;
+}
+
+static void ask_for_memory(struct budget *budget, uint64_t now)
+{
+    struct job *job = budget->membership.job;
+    budget->membership.row->refused_at = now;
+    if (budget->has_company && now > job->last_bell + BELL_INTERVAL) {
+        job->last_bell = now;
+        job_ring(job);
+    }
+}
+
+struct verdict budget_negotiate(struct budget *budget, struct ask ask)
+{
+    struct membership *membership = &budget->membership;
+    /* A fork's child has lost its row if the parent died before either could name it. */
+    if (membership->row->token != membership->token)
+        job_join(membership, SIZE_MAX);
+    struct member *row = membership->row;
+    if (row->descriptor != membership->file.number)
+        job_show_life(membership);
+    uint64_t now = os_nanoseconds(CLOCK_MONOTONIC);
+    if (budget->refused)
+        census_sweep(membership->job, row->pid_space);
+    budget->has_company = budget->expects_company || count_members(membership->job) > 1;
+    row->least = ask.least;
+    if (ask.for_a_fault)
+        row->idle = false;
+    struct share own = {row->claim, ask.least, row->idle ? MOOD_IDLE : MOOD_CONTENT};
+    struct verdict verdict = decide(budget, own, ask.wanted, now);
+    if (verdict.allowance > own.claim && (!ask.all_or_nothing || verdict.allowance >= ask.wanted)) {
+        /* Of two that go for the same free memory, at least one sees the other's claim on a second look. */
+        size_t first = verdict.allowance;
+        row->claim = first;
+        verdict = decide(budget, own, ask.wanted, now);
+        verdict.allowance = size_min(verdict.allowance, first);
+        row->claim = size_max(verdict.allowance, own.claim);
+    }
+    budget->allowance = size_min(verdict.allowance, row->claim);
+    budget->refused = verdict.refused;
+    if (verdict.refused && ask.for_a_fault)
+        ask_for_memory(budget, now);
+    return verdict;
+}
+
+void budget_settle(struct budget *budget, size_t used_bytes)
+{
+    struct member *row = budget->membership.row;
+    size_t claim = size_max(budget->allowance, used_bytes);
+    if (row->claim != claim && row->token == budget->membership.token)
+        row->claim = claim;
+}
+
+void budget_unshare(struct budget *budget, size_t bytes)
+{
+    struct member *row = budget->membership.row;
+    bytes = size_min(bytes, row->shared);
+    if (bytes) {
+        row->shared = size_minus(row->shared, bytes);
+        budget->membership.job->spent += bytes;
+    }
+}
+
+bool budget_needs_watching(const struct budget *budget)
+{
+    struct job *job = budget->membership.job;
+    FOR_EACH_MEMBER (row, job)
+        if (row->state == MEMBER_UNMANAGED || (row->grows_unseen && budget->has_company))
+            return true;
+    return job->cgroup_share != 0;
+}
+
+bool budget_wants_census(struct budget *budget)
+{
+    struct job *job = budget->membership.job;
+    bool is_short = job->cgroup_share || (budget->has_company && (budget->refused || job_credit(job)));
+    if (budget->counting || (!is_short && !budget_needs_watching(budget)))
+        return false;
+    budget->counting = census_is_due(&budget->census, &budget->membership, is_short);
+    return budget->counting;
+}
+
+void budget_hasten_census(struct budget *budget)
+{
+    budget->membership.job->next_census = budget->census.next_blind_census = 0;
+}
+
+static size_t sum_claims(const struct job *job)
+{
+    size_t claims = 0;
+    for (unsigned i = 0; i < job->rows; i++)
+        claims += job->members[i].token ? job->members[i].claim : 0;
+    return claims;
+}
+
+bool budget_is_hopeless(const struct budget *budget)
+{
+    struct job *job = budget->membership.job;
+    size_t least = 0;
+    FOR_EACH_MEMBER (row, job)
+        least += row->least;
+    return job->warned && least > job->limit + job_credit(job) && job->measured_bytes > job->limit;
+}
+
+bool budget_is_crowded(const struct budget *budget)
+{
+    return sum_claims(budget->membership.job) > budget_limit(budget) / 2;
+}
+
+size_t budget_excess(const struct budget *budget)
+{
+    const struct job *job = budget->membership.job;
+    size_t claims = sum_claims(job);
+    return size_max(size_minus(claims, job->limit + (budget->has_company ? job_credit(job) : 0)),
+                    size_minus(budget->membership.row->claim, budget_limit(budget)));
+}
+
+bool budget_is_contested(const struct budget *budget)
+{
+    const struct job *job = budget->membership.job;
+    uint64_t now = os_nanoseconds(CLOCK_MONOTONIC);
+    for (const struct member *row = job->members; row < job->members + job->rows; row++)
+        if (row->token && row != budget->membership.row && is_hungry(row, now))
+            return true;
+    return budget_excess(budget) > 0;
+}
+
+void budget_note_peaks(struct budget *budget)
+{
+    struct job *job = budget->membership.job;
+    size_t resident = 0, needed = 0, credit = budget->has_company ? job_credit(job) : 0;
+    for (const struct member *row = job->members; row < job->members + job->rows; row++) {
+        if (row->token && row->state != MEMBER_LEAVING) {
+            resident += row->figures.resident_bytes;
+            needed += row->figures.needed_bytes;
+        }
+    }
+    const struct figures *own = &budget->membership.row->figures;
+    /* The credit lags behind forks and exits, so only a census can tell that several members were over together. */
+    resident = size_min(size_minus(resident, credit), job->limit);
+    job_note_peak(job, size_max(resident, own->resident_bytes),
+                  size_max(size_minus(needed, credit), own->needed_bytes));
+}

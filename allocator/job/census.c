@@ -1,0 +1,355 @@
+#include "allocator/job/census.h"
+
+#include "adaptive/shares.h"
+#include "allocator/job/excess.h"
+#include "allocator/job/measure.h"
+#include "os/sys.h"
+
+#include <time.h>
+
+/* A census may take this share of one core, and looks that one. */
+#define CENSUS_DUTY_DIVISOR 25
+#define LOOK_DUTY_DIVISOR 12
+#define CENSUS_INTERVAL (10 * MILLISECOND)
+/* The next look comes before the job could reach its limit at this speed, which is that of filling fresh pages. */
+#define FASTEST_BYTES_A_NANOSECOND 4
+#define LEAST_LOOK_INTERVAL (2 * MILLISECOND)
+#define MOST_LOOK_INTERVAL (100 * MILLISECOND)
+/* If the taker of either dies, another may start after this long. */
+#define PATIENCE (500 * MILLISECOND)
+/* A member in another PID namespace cannot be looked up, so it is given this long to exit. */
+#define EXIT_NANOSECONDS (200 * MILLISECOND)
+#define LEAST_LIMIT (8 * MIB)
+
+/* The job, as one member can see it. */
+struct view {
+    struct measure measure; /* first, for is_member */
+    struct job *job;
+    uint64_t pid_space; /* 0 if it is not known */
+    bool has_proc;
+};
+
+/* The member's pid in the viewer's namespace, or 0. */
+static int pid_in(uint64_t pid_space, const struct member *row)
+{
+    if (!pid_space)
+        return 0;
+    return row->pid_space == pid_space ? member_pid(row->token) : row->outer_space == pid_space ? row->outer_pid : 0;
+}
+
+static int readable_pid(const struct view *view, const struct member *row)
+{
+    return view->has_proc ? pid_in(view->pid_space, row) : 0;
+}
+
+static bool is_member(const struct measure *measure, int pid)
+{
+    const struct view *view = (const struct view *)measure;
+    FOR_EACH_MEMBER (row, view->job)
+        if (pid_in(view->pid_space, row) == pid)
+            return true;
+    return false;
+}
+
+/* Asks after the members that have no pid here, by their locks. It needs the job's descriptor. */
+static void call_roll(const struct membership *membership)
+{
+    uint64_t pid_space = membership->row->pid_space;
+    FOR_EACH_MEMBER (row, membership->job) {
+        uint64_t token = row->token;
+        /* The kernel does not tell a process of its own locks. */
+        if (row == membership->row || pid_in(pid_space, row))
+            continue;
+        uint64_t now = os_nanoseconds(CLOCK_BOOTTIME), excused_until = row->excused_until;
+        int holder = job_find_holder(membership, row);
+        if (holder == -ESRCH && now > excused_until && now > row->excused_until) {
+            job_bury(membership->job, row, token);
+        } else if (holder > 0 && row->token == token) {
+            row->outer_space = pid_space;
+            row->outer_pid = holder;
+        }
+    }
+}
+
+static void find_fates(const struct view *view)
+{
+    FOR_EACH_MEMBER (row, view->job) {
+        uint64_t token = row->token;
+        int pid = pid_in(view->pid_space, row);
+        if (!token || !pid)
+            continue;
+        enum fate fate = view->has_proc                           ? measure_fate(pid, row->joined_at)
+                         : os_syscall(SYS_kill, pid, 0) == -ESRCH ? FATE_GONE
+                                                                  : FATE_ALIVE;
+        if (fate == FATE_GONE) {
+            job_bury(view->job, row, token);
+            continue;
+        }
+        row->stopped = fate == FATE_STOPPED;
+        /* It may have closed the job's file, and so lost its lock. */
+        if (row->state == MEMBER_UNMANAGED)
+            job_excuse(row);
+    }
+}
+
+static struct measure measure_member(struct view *view, const struct member *row, int pid, bool thorough)
+{
+    view->measure = (struct measure){.thorough = thorough, .is_apart = is_member};
+    if (row->state != MEMBER_UNMANAGED)
+        measure_process(&view->measure, pid);
+    else if (!measure_is_borrower(pid))
+        measure_family(&view->measure, pid);
+    return view->measure;
+}
+
+/* An unmanaged member asks for nothing, so it is given what it has, and room to grow. */
+static void claim_for(struct job *job, struct member *row, size_t resident, uint64_t elapsed)
+{
+    struct growth growth = {.limit = job->limit,
+                            .spare = size_minus(job->limit, resident),
+                            .growers = 1,
+                            .reserve = row->reserve,
+                            .bytes = size_minus(resident, row->figures.resident_bytes),
+                            .nanoseconds = elapsed};
+    FOR_EACH_MEMBER (other, job) {
+        growth.spare = size_minus(growth.spare, other == row ? 0 : other->least);
+        growth.growers += other != row && other->state == MEMBER_UNMANAGED;
+    }
+    /* Its exec may have failed, or the row have passed to another, while it was measured. */
+    if (row->state != MEMBER_UNMANAGED)
+        return;
+    row->figures.resident_bytes = row->figures.needed_bytes = resident;
+    row->reserve = shares_reserve(growth);
+    row->least = resident;
+    row->claim = resident + row->reserve;
+}
+
+static void look(struct view *view)
+{
+    struct job *job = view->job;
+    uint64_t now = os_nanoseconds(CLOCK_MONOTONIC), elapsed = size_minus(now, atomic_exchange(&job->last_look, now));
+    size_t sum = 0;
+    FOR_EACH_MEMBER (row, job) {
+        int pid = readable_pid(view, row);
+        size_t resident = pid ? measure_member(view, row, pid, false).resident : row->figures.resident_bytes;
+        if (pid && row->state == MEMBER_UNMANAGED)
+            claim_for(job, row, resident, size_max(elapsed, LEAST_LOOK_INTERVAL));
+        sum += resident;
+    }
+    job->resident_bytes = sum;
+}
+
+static void follow_cgroup(struct job *job, size_t own_bytes, size_t own_file_bytes)
+{
+    struct os_cgroup_usage used;
+    if (!job->cgroup_share || os_cgroup_read_usage(&job->cgroup, &used) < 0)
+        return;
+    size_t pages =
+        size_minus(job->cgroup.limit_bytes, os_cgroup_margin(&job->cgroup) + size_minus(used.held_bytes, own_bytes));
+    pages = pages / PAGE_BYTES * job->cgroup_share / WHOLE_SHARE;
+    /* Code is charged to the cgroup that read it first, which for a shared image is often another. Counting it against
+     * a small cgroup could leave a compiler half the memory that it may use. */
+    size_t charged_elsewhere = size_minus(own_file_bytes, used.mapped_bytes);
+    job->limit = size_min(size_max(pages * PAGE_BYTES, LEAST_LIMIT), job->nominal_limit) +
+                 (job->cgroup_share == WHOLE_SHARE ? charged_elsewhere : 0);
+    if (job->limit > job->highest_limit)
+        job->highest_limit = atomic_load(&job->limit);
+}
+
+void census_sweep(struct job *job, uint64_t pid_space)
+{
+    for (struct member *row = job->members; row < job->members + job->rows; row++) {
+        uint64_t token = row->token;
+        if (!token || row->state != MEMBER_LEAVING || row->joined_at == UINT64_MAX)
+            continue;
+        if (row->pid_space == pid_space ? os_syscall(SYS_kill, member_pid(token), 0) == -ESRCH
+                                        : os_nanoseconds(CLOCK_MONOTONIC) > row->refused_at + EXIT_NANOSECONDS)
+            job_clear_row(job, row, token);
+    }
+}
+
+static bool has_company(struct job *job)
+{
+    size_t members = 0;
+    FOR_EACH_MEMBER (row, job)
+        members++;
+    return members > 1;
+}
+
+/* Only a tight member notices when a page that it shares since a fork is copied, so only it gets credit for those. */
+static size_t credit_of(const struct member *row, const struct measure *measure)
+{
+    size_t counted_twice = size_minus(measure->resident, measure->charged + measure->of_files);
+    return size_minus(counted_twice, row->state == MEMBER_TIGHT ? 0 : measure->others_anonymous_part);
+}
+
+/* What members that cannot be measured in full may have counted more than once. None of it is proof of an excess. */
+struct doubt {
+    size_t unseen_shared, most_unseen_shared;
+    size_t closed_files, most_closed_files;
+    size_t open_shared; /* the open members' part of what they share, perhaps with a closed one that counts it all */
+};
+
+static size_t doubtful_bytes(const struct doubt *doubt)
+{
+    return doubt->unseen_shared - doubt->most_unseen_shared + doubt->closed_files - doubt->most_closed_files +
+           (doubt->closed_files ? doubt->open_shared : 0);
+}
+
+static struct measure count_member(struct view *view, struct member *row, bool thorough, struct doubt *doubt)
+{
+    int pid = readable_pid(view, row);
+    bool is_managed = row->state != MEMBER_UNMANAGED;
+    struct measure measure = {.resident = row->figures.resident_bytes, .charged = row->figures.resident_bytes};
+    if (pid) {
+        measure = measure_member(view, row, pid, thorough);
+        row->shared = is_managed ? measure.shared : credit_of(row, &measure);
+        doubt->open_shared += size_minus(measure.shared, measure.others_part);
+        doubt->closed_files += measure.closed_files;
+        doubt->most_closed_files = size_max(doubt->most_closed_files, measure.closed_files);
+    } else if (is_managed) {
+        size_t shared = size_min(row->shared, measure.resident);
+        doubt->unseen_shared += shared;
+        doubt->most_unseen_shared = size_max(doubt->most_unseen_shared, shared);
+    } else {
+        measure.doubtful = measure.charged; /* it may be in the family of another */
+    }
+    row->measured = measure_total(&measure);
+    return measure;
+}
+
+static void count_pages(struct view *view)
+{
+    struct job *job = view->job;
+    size_t spent = job->spent, overlap = 0, charged = 0, of_files = 0, resident = 0, sum = 0;
+    struct doubt doubt = {0};
+    bool thorough = has_company(job);
+    FOR_EACH_MEMBER (row, job) {
+        struct measure measure = count_member(view, row, thorough, &doubt);
+        overlap += credit_of(row, &measure);
+        sum += measure_total(&measure);
+        resident += measure.resident;
+        charged += measure.charged;
+        of_files += measure.of_files;
+    }
+    /* Seeing nothing is no evidence that the sharing which another member has found is gone. */
+    if (view->has_proc || !thorough)
+        job->overlap = spent + overlap;
+    job->measured_bytes = size_minus(sum, doubtful_bytes(&doubt));
+    job->overcount = size_minus(resident, job->measured_bytes);
+    follow_cgroup(job, charged, of_files);
+}
+
+/* Memory passes from one member to another while they are read, so each counts with the lesser of two readings. */
+static void count_again(struct view *view)
+{
+    size_t gone = 0;
+    FOR_EACH_MEMBER (row, view->job) {
+        int pid = readable_pid(view, row);
+        if (!pid)
+            continue;
+        struct measure measure = measure_member(view, row, pid, true);
+        size_t first = row->measured, lesser = size_min(first, measure_total(&measure));
+        row->measured = lesser;
+        gone += first - lesser;
+    }
+    view->job->measured_bytes = size_minus(view->job->measured_bytes, gone);
+}
+
+/* What the last look makes of the job's size, with the sharing that the last census found. */
+static size_t likely_bytes(const struct job *job)
+{
+    return size_minus(job->resident_bytes, job->overcount);
+}
+
+static size_t limit_of(const struct membership *membership)
+{
+    return membership->group ? size_min(membership->ceiling, membership->job->limit) : membership->job->limit;
+}
+
+static uint64_t processor_time(void)
+{
+    return os_nanoseconds(CLOCK_THREAD_CPUTIME_ID);
+}
+
+static _Atomic uint64_t *next_census_of(struct census *census)
+{
+    return census->blind ? &census->next_blind_census : &census->membership->job->next_census;
+}
+
+static void take(void *argument)
+{
+    struct census *census = argument;
+    const struct membership *membership = census->membership;
+    struct job *job = membership->job;
+    struct view view = {.job = job, .pid_space = membership->row->pid_space, .has_proc = measure_is_possible()};
+    uint64_t start = processor_time();
+    if (!view.has_proc && !census->blind)
+        job->next_census = 0; /* gives back the turn */
+    census->blind = !view.has_proc;
+    census_sweep(job, view.pid_space);
+    find_fates(&view);
+    if (!census->thorough || job_has_unmanaged(job))
+        look(&view);
+    uint64_t looked = processor_time();
+    uint64_t safe = size_minus(limit_of(membership), job->resident_bytes) / FASTEST_BYTES_A_NANOSECOND;
+    uint64_t pause = size_min(size_max(safe, LEAST_LOOK_INTERVAL), MOST_LOOK_INTERVAL);
+    job->next_look = os_nanoseconds(CLOCK_MONOTONIC) + size_max(pause, (looked - start) * LOOK_DUTY_DIVISOR);
+    /* A peak may be over by the time that a census is due. */
+    census->thorough |= !job->warned && likely_bytes(job) > excess_highest_limit(job);
+    if (!census->thorough)
+        return;
+    count_pages(&view);
+    if (!job->warned && excess_was_measured(membership, job->limit))
+        count_again(&view);
+    pause = size_max((processor_time() - start) * CENSUS_DUTY_DIVISOR, CENSUS_INTERVAL);
+    *next_census_of(census) = os_nanoseconds(CLOCK_MONOTONIC) + pause;
+}
+
+static void take_apart(void *census)
+{
+    os_thread_leave_descriptors();
+    take(census);
+}
+
+static bool take_turn(_Atomic uint64_t *due_at, uint64_t now)
+{
+    uint64_t due = *due_at;
+    return now >= due && atomic_compare_exchange_strong(due_at, &due, now + PATIENCE);
+}
+
+bool census_is_due(struct census *census, struct membership *membership, bool is_short)
+{
+    struct job *job = membership->job;
+    uint64_t now = os_nanoseconds(CLOCK_MONOTONIC);
+    census->membership = membership;
+    census->thorough =
+        (is_short || job->resident_bytes > limit_of(membership) / 2) && take_turn(next_census_of(census), now);
+    return census->thorough || ((!is_short || job_has_unmanaged(job)) && take_turn(&job->next_look, now));
+}
+
+void census_take(struct census *census, bool apart)
+{
+    struct job *job = census->membership->job;
+    call_roll(census->membership);
+    if (apart && os_thread_start(&census->thread, take_apart, census) == 0)
+        os_thread_join(&census->thread);
+    else
+        take(census);
+    if (census->thorough && has_company(job)) {
+        excess_review(census->membership, excess_highest_limit(job));
+        if (job->warned)
+            job_note_peak(job, job->measured_bytes, job->measured_bytes);
+    }
+}
+
+uint64_t census_pause(const struct job *job)
+{
+    uint64_t pause = size_minus(job->next_look, os_nanoseconds(CLOCK_MONOTONIC));
+    return size_min(size_max(pause, LEAST_LOOK_INTERVAL), MOST_LOOK_INTERVAL);
+}
+
+bool census_is_neglected(const struct job *job)
+{
+    return os_nanoseconds(CLOCK_MONOTONIC) > job->last_look + MOST_LOOK_INTERVAL;
+}

@@ -1,0 +1,123 @@
+/* Keeps our descriptors alive and out of sight. The guard itself refuses calls that name one. */
+#include "os/message.h"
+#include "os/proc.h"
+#include "shim/guard/guard.h"
+#include "shim/job/environment.h"
+#include "shim/signals/stand_down.h"
+
+#include <dirent.h>
+#include <fcntl.h>
+#include <linux/close_range.h>
+#include <linux/magic.h>
+#include <linux/sched.h>
+#include <string.h>
+#include <sys/vfs.h>
+#include <unistd.h>
+
+/* Before any other start-up code, which may have something to say. */
+__attribute__((constructor(101))) static void note_first_stderr(void)
+{
+    os_note_stderr(false);
+}
+
+/* With the gate, since another thread's fault may be opening a descriptor of ours, which is for a moment at the lowest
+ * free number. False if the target is ours and cannot move. */
+static bool duplicate_alone(const struct call *call, long *result)
+{
+    int target = (int)call->arguments[1];
+    space_enter_alone(&process.space);
+    /* Ours has one number in the tables of all the tasks, and only one of those tables could be changed. */
+    bool stuck = os_fd_is_ours(target) && (process.space.guests || os_fd_move_aside(target) < 0);
+    if (stuck && process.space.abandoned) {
+        os_fd_give_up(target);
+        stuck = false;
+    }
+    if (!stuck)
+        *result = guard_make(call);
+    space_leave_alone(&process.space);
+    return !stuck;
+}
+
+long call_dup_onto(struct task *task, struct call *call)
+{
+    int target = (int)call->arguments[1];
+    long result = 0;
+    if (os_fd_is_ours(target) && os_syscall(SYS_fcntl, call->arguments[0], F_GETFD) < 0)
+        return -EBADF;
+    while (!duplicate_alone(call, &result))
+        stand_down_abandon("takes a descriptor number that memstretch cannot give up now");
+    if (result == STDERR_FILENO)
+        os_note_stderr(task->guest);
+    return result;
+}
+
+long call_close_range(struct task *task, struct call *call)
+{
+    unsigned first = (unsigned)call->arguments[0], last = (unsigned)call->arguments[1];
+    unsigned flags = (unsigned)call->arguments[2];
+    if (first > last || (flags & ~(CLOSE_RANGE_UNSHARE | CLOSE_RANGE_CLOEXEC)))
+        return guard_pass(task, call);
+    long result = 0;
+    if (flags & CLOSE_RANGE_UNSHARE)
+        result = call_unshare(task, &(struct call){SYS_unshare, {CLONE_FILES}});
+    if (result < 0)
+        return result;
+    /* No descriptor of ours may be made between the look and the closing. */
+    space_enter_alone(&process.space);
+    for (uint64_t from = first; from <= last && result == 0;) {
+        int ours = os_fd_next_ours((unsigned)from);
+        uint64_t end = ours < 0 || (unsigned)ours > last ? (uint64_t)last + 1 : (uint64_t)ours;
+        if (end > from)
+            result = os_syscall(SYS_close_range, from, end - 1, flags & ~CLOSE_RANGE_UNSHARE);
+        from = end + 1;
+    }
+    space_leave_alone(&process.space);
+    return result;
+}
+
+long call_fcntl(struct task *task, struct call *call)
+{
+    int command = (int)call->arguments[1];
+    if (command == F_SETLK || command == F_SETLKW || command == F_SETLEASE)
+        space_let_go_of_file(&process.space, (int)call->arguments[0]);
+    return guard_pass(task, call);
+}
+
+/* Whether an entry stands for a descriptor of ours, as in /proc/self/fd or fdinfo. This goes by the directory alone,
+ * since a sandbox may have left no path to /proc. */
+static bool is_ours(int directory, const struct dirent64 *entry)
+{
+    const char *name = entry->d_name;
+    uint64_t number;
+    if (entry->d_type == DT_DIR || os_parse_decimal(&name, &number) < 0 || *name || number >= INT_MAX ||
+        !os_fd_is_ours((int)number))
+        return false;
+    struct statfs system = {0};
+    struct stat listed = {0}, ours = {0};
+    char path[32];
+    os_format(path, sizeof path, "../fd/%lu", number);
+    return os_syscall(SYS_fstatfs, directory, &system) == 0 && system.f_type == PROC_SUPER_MAGIC &&
+           os_syscall(SYS_newfstatat, directory, path, &listed, 0) == 0 && os_syscall(SYS_fstat, number, &ours) == 0 &&
+           listed.st_dev == ours.st_dev && listed.st_ino == ours.st_ino;
+}
+
+long call_getdents(struct task *task, struct call *call)
+{
+    char *entries = (char *)call->arguments[1];
+    for (;;) {
+        guard_pin(task, call);
+        long size = frame_call(&task->signals.attention, call->number, call->arguments), given = size;
+        for (long at = 0; at < size;) {
+            struct dirent64 *entry = (struct dirent64 *)(entries + at);
+            long length = entry->d_reclen;
+            if (!length || !is_ours((int)call->arguments[0], entry)) {
+                at += length ? length : size;
+                continue;
+            }
+            size -= length;
+            memmove(entry, entries + at + length, (size_t)(size - at));
+        }
+        if (size || !given)
+            return size;
+    }
+}

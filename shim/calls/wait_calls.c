@@ -1,0 +1,106 @@
+/* The calls in which a process waits for its children. A child may turn unmanaged meanwhile, so the wait is broken
+ * off now and then, unseen by the program, to start a lookout if the job needs one. And a child that has ended tells
+ * its peak, which is the only trace of a spike that came and went between two looks. */
+#include "allocator/job/excess.h"
+#include "allocator/reclaim/claim.h"
+#include "shim/guard/guard.h"
+#include "shim/job/lookout.h"
+#include "shim/signals/signals.h"
+
+#include <sys/wait.h>
+#include <time.h>
+
+#define WAKE_NANOSECONDS (50 * MILLISECOND)
+#define NO_TIMER (-1)
+
+/* The poke makes the guard repeat the call, which for these calls loses nothing. */
+static int set_timer(const struct task *task)
+{
+    struct sigevent event = {.sigev_notify = SIGEV_THREAD_ID, .sigev_signo = POKE_SIGNAL};
+    event.sigev_value.sival_ptr = &process;
+    event._sigev_un._tid = task->tid;
+    int timer = NO_TIMER;
+    if (os_syscall(SYS_timer_create, CLOCK_MONOTONIC, &event, &timer) < 0)
+        return NO_TIMER;
+    os_syscall(SYS_timer_settime, timer, 0, &(struct itimerspec){.it_value.tv_nsec = WAKE_NANOSECONDS}, NULL);
+    return timer;
+}
+
+static long wait_watchfully(struct task *task, struct call *call, call_handler *wait)
+{
+    const struct budget *budget = &process.space.budget;
+    if (!budget->has_started_child || budget->membership.row->has_steward || budget->membership.job->warned ||
+        process.space.abandoned || !task->in_process)
+        return wait(task, call);
+    lookout_stand_in(task);
+    int timer = set_timer(task);
+    long result = wait(task, call);
+    if (timer != NO_TIMER)
+        os_syscall(SYS_timer_delete, timer);
+    return result;
+}
+
+static bool had_pid(const struct member *row, int pid, uint64_t pid_space)
+{
+    int own_pid = row->token ? member_pid(row->token) : row->label.pid;
+    return (row->pid_space == pid_space && own_pid == pid) || (row->outer_space == pid_space && row->outer_pid == pid);
+}
+
+/* The row that the child has, or else the one that it had, if no other process has taken that since. */
+static struct member *find_row(const struct membership *membership, int pid)
+{
+    struct job *job = membership->job;
+    struct member *found = NULL;
+    for (struct member *row = job->members; row < job->members + job->rows; row++)
+        if (had_pid(row, pid, membership->row->pid_space) && (!found || row->token))
+            found = row;
+    return found;
+}
+
+static void note_end(int pid, const struct rusage *usage)
+{
+    const struct budget *budget = &process.space.budget;
+    struct job *job = budget->membership.job;
+    struct member *row = find_row(&budget->membership, pid);
+    size_t peak = (size_t)usage->ru_maxrss * KIB;
+    /* Any other child is from before the job began. */
+    if (!row && !budget->has_started_child)
+        return;
+    if (!job->warned && excess_in_peak(&budget->membership, peak)) {
+        /* Until its exec, a child's peak is its parent's. */
+        claim_review_peak(&process.space);
+        excess_blame_child(job, row, pid);
+    }
+    job_note_peak(job, peak, peak);
+    uint64_t token = row ? row->token : 0;
+    if (token && had_pid(row, pid, budget->membership.row->pid_space) && os_syscall(SYS_kill, pid, 0) == -ESRCH)
+        job_bury(job, row, token);
+}
+
+/* The pid of the child that the call has told of, or 0. */
+static int told_of(const struct call *call, long result)
+{
+    siginfo_t info = {0};
+    if (call->number == SYS_wait4)
+        return result > 0 ? (int)result : 0;
+    return result == 0 && call->arguments[2] && copy_in(&info, call->arguments[2], sizeof info) ? info.si_pid : 0;
+}
+
+long call_wait(struct task *task, struct call *call)
+{
+    bool is_wait4 = call->number == SYS_wait4;
+    long options = call->arguments[is_wait4 ? 2 : 3], *usage_at = &call->arguments[is_wait4 ? 3 : 4];
+    struct rusage usage = {0};
+    if (!*usage_at)
+        *usage_at = (long)&usage;
+    long result = options & WNOHANG ? guard_pass(task, call) : wait_watchfully(task, call, guard_pass);
+    int pid = told_of(call, result);
+    if (pid && task->in_process && (*usage_at == (long)&usage || copy_in(&usage, *usage_at, sizeof usage)))
+        note_end(pid, &usage);
+    return result;
+}
+
+long call_suspend(struct task *task, struct call *call)
+{
+    return wait_watchfully(task, call, call->number == SYS_pause ? guard_pass : call_masked_wait);
+}

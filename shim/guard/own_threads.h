@@ -1,0 +1,10 @@
+/* Sandboxes and runtimes check in /proc that they have no thread but their own. So ours step aside for each call by
+ * which the program looks at its `task`, `stat` or `status` there. */
+#pragma once
+
+#include "shim/guard/guard.h"
+
+/* Makes a trapped call through its handler, with no thread of ours if it would show them. */
+long own_threads_hide_from(struct task *task, struct call *call, call_handler *handler);
+/* Whether the descriptor may be one of those files. Takes no lock. */
+bool own_threads_may_show_in(int descriptor);

@@ -1,0 +1,110 @@
+#include "shim/signals/main_stack.h"
+
+#include "shim/guard/guard.h"
+
+#include <string.h>
+#include <sys/auxv.h>
+#include <sys/resource.h>
+
+/* It is let grow by this, or by an eighth. */
+#define LEAST_STEP (256 * KIB)
+/* An address further than this below the stack is no part of it, even with no limit. */
+#define LONGEST_JUMP (64 * GIB)
+/* The kernel keeps other mappings at least this far from it. */
+#define NEARBY (128 * MIB)
+
+static struct {
+    uintptr_t top;
+    atomic_size_t granted;
+} stack;
+
+/* The child of a vfork has limits of its own. */
+static struct rlimit *shown_to(struct task *task)
+{
+    return task->in_process ? &process.stack_limit : &task->own_stack_limit;
+}
+
+static long apply(struct rlimit shown, size_t granted)
+{
+    struct rlimit real = {size_min(granted, shown.rlim_cur), shown.rlim_max};
+    return os_syscall(SYS_prlimit64, 0, RLIMIT_STACK, &real, NULL);
+}
+
+void main_stack_start(struct task *task)
+{
+    /* The program's path is the last thing on the stack, unless the loader was run by name and has replaced it. */
+    const char *path = (const char *)getauxval(AT_EXECFN);
+    uintptr_t here = (uintptr_t)__builtin_frame_address(0);
+    if ((uintptr_t)path < here || getauxval(AT_BASE) == 0 ||
+        os_syscall(SYS_prlimit64, 0, RLIMIT_STACK, NULL, shown_to(task)) < 0)
+        return;
+    stack.top = page_ceil((uintptr_t)path + strlen(path) + 1);
+    stack.granted = page_ceil(stack.top - here) + LEAST_STEP;
+    main_stack_restrain(task);
+}
+
+bool main_stack_reach(struct task *task, uintptr_t address)
+{
+    size_t depth = stack.top - page_floor(address), most = size_min(shown_to(task)->rlim_cur, stack.top);
+    struct rlimit real = {0};
+    /* With no limit, other mappings may lie within reach. */
+    if (address >= stack.top || depth > most || size_minus(depth, stack.granted) > LONGEST_JUMP ||
+        os_syscall(SYS_prlimit64, 0, RLIMIT_STACK, NULL, &real) < 0 || depth <= real.rlim_cur ||
+        os_syscall(SYS_msync, page_floor(address), PAGE_BYTES, 0) == 0)
+        return false;
+    size_t granted = size_min(page_ceil(depth + size_max(depth / 8, LEAST_STEP)), page_ceil(most));
+    if (granted > stack.granted) {
+        space_expect_stack(&process.space, (struct span){stack.top - granted, stack.top});
+        stack.granted = granted;
+    }
+    return apply(*shown_to(task), stack.granted) == 0;
+}
+
+void main_stack_cover(struct task *task, uintptr_t address)
+{
+    if (address < stack.top - stack.granted && stack.top - stack.granted - address < NEARBY)
+        main_stack_reach(task, address);
+}
+
+bool main_stack_holds(struct span span)
+{
+    return span.start >= stack.top - stack.granted && span.end <= stack.top;
+}
+
+void main_stack_inherit(struct task *child, struct task *parent)
+{
+    child->own_stack_limit = *shown_to(parent);
+}
+
+void main_stack_release(struct task *task)
+{
+    if (stack.top)
+        apply(*shown_to(task), SIZE_MAX);
+}
+
+void main_stack_restrain(struct task *task)
+{
+    if (stack.top)
+        apply(*shown_to(task), stack.granted);
+}
+
+long call_rlimit(struct task *task, struct call *call)
+{
+    bool general = call->number == SYS_prlimit64;
+    const long *given = call->arguments + general;
+    int pid = general ? (int)call->arguments[0] : 0;
+    if (!stack.top || (int)given[0] != RLIMIT_STACK || (pid && pid != os_syscall(SYS_getpid)))
+        return guard_pass(task, call);
+    long wanted_at = call->number == SYS_getrlimit ? 0 : given[1];
+    long old_at = general ? given[2] : call->number == SYS_getrlimit ? given[1] : 0;
+    struct rlimit wanted, old = *shown_to(task);
+    if ((wanted_at || call->number == SYS_setrlimit) && !copy_in(&wanted, wanted_at, sizeof wanted))
+        return -EFAULT;
+    if (wanted_at) {
+        long result = wanted.rlim_cur > wanted.rlim_max ? -EINVAL : apply(wanted, stack.granted);
+        if (result < 0)
+            return result;
+        *shown_to(task) = wanted;
+    }
+    return (old_at || call->number == SYS_getrlimit) && !copy_out(old_at, &old, sizeof old) ? -EFAULT : 0;
+}

@@ -1,0 +1,18 @@
+/* The main stack is not evicted, since libc and collectors read its bounds from the kernel's list of mappings. But it
+ * must not grow unseen. So the real RLIMIT_STACK stays just above its size, and is raised by the fault that meets it,
+ * after room has been made. The program is shown the limit that it had. */
+#pragma once
+
+#include "shim/task/task.h"
+
+void main_stack_start(struct task *task);
+/* For a fault. True if the address was within the program's limit and not the real one, and now is. */
+bool main_stack_reach(struct task *task, uintptr_t address);
+/* For a system call's stack pointer, above which the kernel may be the first to touch a page. */
+void main_stack_cover(struct task *task, uintptr_t address);
+/* Whether room has been made for these pages of it. */
+bool main_stack_holds(struct span span);
+void main_stack_inherit(struct task *child, struct task *parent);
+/* Gives the kernel the program's limit, for an exec or for good; and takes it back. */
+void main_stack_release(struct task *task);
+void main_stack_restrain(struct task *task);
