@@ -1,7 +1,7 @@
-# Programs under the real library. Each file in scenarios/ is a program of its own; each *_test.c runs them, or real
-# programs, and judges them from outside.
+# Programs under the real library, in a folder for each topic. Each file in a topic's scenarios/ is a program of its own;
+# each *_test.c runs them, or real programs, and judges them from outside.
 add_library(scenario STATIC programs/scenario.c)
-file(GLOB scenario_sources CONFIGURE_DEPENDS programs/scenarios/*.c)
+file(GLOB scenario_sources CONFIGURE_DEPENDS programs/*/scenarios/*.c)
 foreach(source IN LISTS scenario_sources)
   get_filename_component(name ${source} NAME_WE)
   add_executable(scenario_${name} ${source})
@@ -15,7 +15,7 @@ foreach(fixture IN LISTS fixtures)
   include(${fixture})
 endforeach()
 
-file(GLOB program_sources CONFIGURE_DEPENDS programs/*_test.c)
+file(GLOB program_sources CONFIGURE_DEPENDS programs/*/*_test.c)
 add_executable(program_tests ${program_sources} programs/run.c scratch.c)
 target_compile_definitions(program_tests PRIVATE BUILD_DIRECTORY="${PROJECT_BINARY_DIR}"
                            SOURCE_DIRECTORY="${PROJECT_SOURCE_DIR}")

@@ -1,5 +1,5 @@
 /* A process that has shut itself out of /proc, as xz does, in a job whose other members are mostly shared code. */
-#include "tests/programs/scenarios/cold.h"
+#include "tests/programs/cold.h"
 
 #include <linux/landlock.h>
 #include <sys/prctl.h>

@@ -1,5 +1,5 @@
 /* A program with memory and string functions of its own, which keep their counts in evicted memory. */
-#include "tests/programs/scenarios/cold.h"
+#include "tests/programs/cold.h"
 
 #include <spawn.h>
 

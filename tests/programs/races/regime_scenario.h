@@ -15,7 +15,7 @@
 
 enum regime {
 #define REGIME(name, limit) REGIME_##name,
-#include "tests/programs/regimes.def"
+#include "tests/programs/races/regimes.def"
 #undef REGIME
     REGIMES
 };
@@ -27,7 +27,7 @@ static inline enum regime regime_read(void)
 {
     static const char *const names[] = {
 #define REGIME(name, limit) #name,
-#include "tests/programs/regimes.def"
+#include "tests/programs/races/regimes.def"
 #undef REGIME
     };
     const char *name = getenv("REGIME");

@@ -1,5 +1,5 @@
 /* Single calls that move more than the limit. */
-#include "tests/programs/scenarios/cold.h"
+#include "tests/programs/cold.h"
 
 #include <sys/random.h>
 #include <sys/resource.h>

@@ -1,5 +1,5 @@
 /* A process whose evicted memory another reads. */
-#include "tests/programs/scenarios/cold.h"
+#include "tests/programs/cold.h"
 
 #include <sys/uio.h>
 

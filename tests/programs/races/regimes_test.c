@@ -80,4 +80,4 @@ static void torture(struct regime regime)
     RACE(regime_##name, no_write_to_a_file_page_is_lost)                \
     RACE(regime_##name, threads_share_a_page_across_forks)              \
     RACE(regime_##name, each_real_fault_is_delivered_once)
-#include "tests/programs/regimes.def"
+#include "tests/programs/races/regimes.def"

@@ -1,5 +1,5 @@
 /* Handlers, masks and restarts, with the memory that they use evicted. */
-#include "tests/programs/scenarios/cold.h"
+#include "tests/programs/cold.h"
 
 #include <fenv.h>
 #include <poll.h>

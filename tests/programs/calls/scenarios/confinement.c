@@ -1,5 +1,5 @@
 /* Programs that give up rights, or filter their own system calls. */
-#include "tests/programs/scenarios/cold.h"
+#include "tests/programs/cold.h"
 
 #include <linux/filter.h>
 #include <linux/seccomp.h>

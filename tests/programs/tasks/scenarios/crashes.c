@@ -1,5 +1,5 @@
 /* Real crashes, each in a child whose pages have been evicted. */
-#include "tests/programs/scenarios/cold.h"
+#include "tests/programs/cold.h"
 
 static volatile char *data;
 static char *volatile nowhere = (char *)PAGE;

@@ -1,5 +1,5 @@
 /* Programs that take every descriptor for their own, while pages are in swap. */
-#include "tests/programs/scenarios/cold.h"
+#include "tests/programs/cold.h"
 
 #include <dirent.h>
 #include <spawn.h>

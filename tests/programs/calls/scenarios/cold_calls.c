@@ -1,5 +1,5 @@
 /* Evicted memory goes to the kernel, for one call or for longer. */
-#include "tests/programs/scenarios/cold.h"
+#include "tests/programs/cold.h"
 
 #include <aio.h>
 #include <dirent.h>

@@ -1,5 +1,5 @@
 /* Several threads on one page, while it comes and goes. */
-#include "tests/programs/regime_scenario.h"
+#include "tests/programs/races/regime_scenario.h"
 
 #define THREADS 4
 #define PAGES 256

@@ -2,7 +2,7 @@
  * holds, while all share the limit, the heap and a set of counters. The seed fixes each thread's steps, not their
  * interleaving.
  */
-#include "tests/programs/regime_scenario.h"
+#include "tests/programs/races/regime_scenario.h"
 #include "tests/random.h"
 
 #define USUAL_THREADS 4

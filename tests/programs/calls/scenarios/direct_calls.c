@@ -1,5 +1,5 @@
 /* libc's hot calls, which skip the guard's trap when their buffer is open. */
-#include "tests/programs/scenarios/cold.h"
+#include "tests/programs/cold.h"
 
 #include <sys/time.h>
 #include <sys/uio.h>

@@ -1,5 +1,5 @@
 /* Every way of starting a process, with pages in the cache and in swap, while other threads fault. */
-#include "tests/programs/scenarios/cold.h"
+#include "tests/programs/cold.h"
 
 #include <linux/sched.h>
 #include <sched.h>

@@ -1,5 +1,5 @@
 /* Stacks that are evicted, tiny or full. */
-#include "tests/programs/scenarios/cold.h"
+#include "tests/programs/cold.h"
 
 #include <limits.h>
 #include <setjmp.h>

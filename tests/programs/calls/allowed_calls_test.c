@@ -7,7 +7,7 @@
 
 PROGRAM_SUITE(allowed_calls);
 
-#define LISTS "$SOURCE/tests/programs/allowed_calls/"
+#define LISTS "$SOURCE/tests/programs/calls/allowed_calls/"
 
 /* advice.c makes the program's own mincore. watch.c makes one only where there is no filter. */
 Test(allowed_calls, systemd_lists_all_that_we_make)
