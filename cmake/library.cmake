@@ -17,22 +17,35 @@ add_custom_command(
   VERBATIM)
 add_custom_target(private_jemalloc DEPENDS ${private_jemalloc})
 
-file(GLOB_RECURSE library_sources CONFIGURE_DEPENDS os/*.c compress/*.c adaptive/*.c allocator/*.c shim/*.c shim/*.S)
-add_library(memstretch SHARED ${library_sources})
-add_dependencies(memstretch private_jemalloc)
-set_target_properties(memstretch PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib
-                                            LINK_DEPENDS ${PROJECT_SOURCE_DIR}/shim/exports.map)
 # Our handlers cannot count on thread-local storage, where the canary lives, nor enter the loader to bind a symbol. They
 # build signal frames themselves, which a shadow stack would refuse.
-target_compile_options(memstretch PRIVATE -fno-stack-protector -fcf-protection=none -U_FORTIFY_SOURCE -fno-plt
-                                          -ffunction-sections -fdata-sections)
+add_library(product_flags INTERFACE)
+target_compile_options(product_flags INTERFACE -fno-stack-protector -fcf-protection=none -U_FORTIFY_SOURCE -fno-plt
+                                               -ffunction-sections -fdata-sections)
 # The sampler of sites, sanitizers and profilers take their return address for the program's, so our exported functions
 # must jump to them, not call them. The stand-ins for libc's functions are a single jump too.
-set_source_files_properties(allocator/heap/heap.c shim/guard/direct_calls.c os/libc/libc_functions.c PROPERTIES COMPILE_OPTIONS -O2)
-# The compiler's start files would call hooks of the program's, such as gprof's, before our constructor. Our calls
-# of functions that we export go to our own, not to the program's.
-target_link_options(memstretch PRIVATE -nostartfiles -static-libgcc
-                    -Wl,-z,now,-z,initfirst,-z,nodelete,-z,defs,--gc-sections,-Bsymbolic-functions
-                    -Wl,--version-script=${PROJECT_SOURCE_DIR}/shim/exports.map)
-target_link_libraries(memstretch PRIVATE ${private_jemalloc} ${codec_archives})
+set_source_files_properties(allocator/heap/heap.c shim/guard/direct_calls.c os/libc/libc_functions.c
+                            PROPERTIES COMPILE_OPTIONS -O2)
+
+# Makes libmemstretch.so in that folder of the build, from a variant of all the layers.
+function(memstretch_add_library target variant folder)
+  memstretch_add_layers(${variant} ${all_layers})
+  memstretch_layer_objects(objects ${variant} ${all_layers})
+  add_library(${target} SHARED ${objects})
+  add_dependencies(${target} private_jemalloc)
+  set_target_properties(${target} PROPERTIES OUTPUT_NAME memstretch LINK_DEPENDS ${PROJECT_SOURCE_DIR}/shim/exports.map
+                                             LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/${folder})
+  # The compiler's start files would call hooks of the program's, such as gprof's, before our constructor. Our calls
+  # of functions that we export go to our own, not to the program's.
+  target_link_options(${target} PRIVATE -nostartfiles -static-libgcc
+                      -Wl,-z,now,-z,initfirst,-z,nodelete,-z,defs,--gc-sections,-Bsymbolic-functions
+                      -Wl,--version-script=${PROJECT_SOURCE_DIR}/shim/exports.map)
+  target_link_libraries(${target} PRIVATE ${private_jemalloc} ${codec_archives})
+endfunction()
+
+memstretch_add_library(memstretch product lib)
 install(TARGETS memstretch LIBRARY DESTINATION lib)
+
+# For the tools and the benchmarks.
+memstretch_add_archive(product ${portable_layers})
+target_link_libraries(product_parts INTERFACE ${codec_archives})

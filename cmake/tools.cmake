@@ -1,20 +1,18 @@
 # doctor, top, report and inspect. The launcher finds them in lib/memstretch/, in the build tree as under a prefix.
 set(tools_directory ${PROJECT_BINARY_DIR}/lib/memstretch)
 
-file(GLOB tool_base_sources CONFIGURE_DEPENDS os/*.c compress/stride*.c shim/settings/*.c)
-add_library(tool_base STATIC ${tool_base_sources} allocator/job/history.c shim/json/json.c shim/stats/stats_dump.c
-                             scripts/tools/terminal.c)
-set(inspector_sources shim/target/program.c shim/target/elf_file.c)
-add_executable(doctor scripts/tools/doctor.c scripts/tools/trial.c scripts/tools/command.c ${inspector_sources})
+add_library(terminal OBJECT scripts/tools/terminal.c)
+add_executable(doctor scripts/tools/doctor.c scripts/tools/trial.c scripts/tools/command.c)
 add_executable(top scripts/tools/top.c scripts/tools/running.c)
 foreach(tool doctor top)
-  target_link_libraries(${tool} PRIVATE tool_base)
+  target_link_libraries(${tool} PRIVATE terminal product_parts)
   set_target_properties(${tool} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${tools_directory})
   install(TARGETS ${tool} RUNTIME DESTINATION lib/memstretch)
 endforeach()
 
-# It has no libc, so that it runs on any system. The linker drops the functions of os/message.c that would need one.
-add_executable(inspect scripts/tools/inspect.c ${inspector_sources} os/message.c)
+# It has no libc, so that it runs on any system, and so its three files of the library are compiled again. The linker
+# drops the functions of os/message.c that would need a libc.
+add_executable(inspect scripts/tools/inspect.c shim/target/program.c shim/target/elf_file.c os/message.c)
 target_compile_options(inspect PRIVATE -ffreestanding -fno-stack-protector -U_FORTIFY_SOURCE -ffunction-sections
                                        -fdata-sections)
 target_link_options(inspect PRIVATE -static -nostdlib -Wl,--gc-sections)

@@ -12,22 +12,23 @@ get_filename_component(root ../.. ABSOLUTE)
 set(CMAKE_C_STANDARD 11)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 add_compile_definitions(_GNU_SOURCE)
-add_compile_options(-O1 -g -Wall -Wextra -Werror -fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recover=all)
-add_link_options(-fsanitize=fuzzer,address,undefined)
 include_directories(${root})
+add_library(fuzzed_flags INTERFACE)
+target_compile_options(fuzzed_flags INTERFACE -O1 -g -Wall -Wextra -Werror -fsanitize=fuzzer-no-link,address,undefined
+                                              -fno-sanitize-recover=all)
+target_link_options(fuzzed_flags INTERFACE -fsanitize=fuzzer,address,undefined)
 
-# An archive, so that each fuzzer links only what it calls.
-file(GLOB fuzzed_sources CONFIGURE_DEPENDS ${root}/os/*.c ${root}/compress/stride*.c ${root}/compress/wkdm*.c
-     ${root}/shim/settings/*.c ${root}/shim/footprint/*.c ${root}/shim/json/json.c ${root}/shim/target/program.c
-     ${root}/shim/target/elf_file.c)
-add_library(fuzzed STATIC ${fuzzed_sources})
+include(${root}/cmake/layers.cmake)
+set(fuzzed_layers shim/target shim/settings shim/json shim/footprint compress os)
+memstretch_add_layers(fuzzed ${fuzzed_layers})
+memstretch_add_archive(fuzzed ${fuzzed_layers})
 
 enable_testing()
 file(GLOB fuzzers CONFIGURE_DEPENDS *_fuzz.c)
 foreach(source ${fuzzers})
   get_filename_component(name ${source} NAME_WE)
   add_executable(${name} ${source})
-  target_link_libraries(${name} PRIVATE fuzzed)
+  target_link_libraries(${name} PRIVATE fuzzed_parts fuzzed_flags)
   # Inputs may be a whole page from the start: a run this short would not grow them that far.
   add_test(NAME ${name} COMMAND ${name} -seed=1 -runs=${FUZZ_RUNS} -max_len=4096 -len_control=0 -timeout=30)
 endforeach()
