@@ -12,9 +12,10 @@ import sys
 import time
 from pathlib import Path
 
-from benchmark import guest_cgroup, scaled
-from benchmark.guest import INPUTS
-from benchmark.guest_cgroup import Cgroup
+from benchmark import scaled
+from benchmark.guest import cgroups
+from benchmark.guest.cgroups import Cgroup
+from benchmark.guest.machine import INPUTS
 from benchmark.programs import Program, fill
 from benchmark.project import BUILD, MIB
 
@@ -63,22 +64,22 @@ def require(condition, message):
 @functools.cache
 def unlimited(workload):
     """Returns the right output, and the plain peak."""
-    guest_cgroup.stage_inputs(workload.program)
-    guest_cgroup.preload_files(workload.program)
+    cgroups.stage_inputs(workload.program)
+    cgroups.preload_files(workload.program)
     cgroup = Cgroup()
-    outcome = guest_cgroup.run(workload.program, cgroup, workload.outside, timeout=HANG_SECONDS)
+    outcome = cgroups.run(workload.program, cgroup, workload.outside, timeout=HANG_SECONDS)
     require(outcome.status == 0 and outcome.output, f"the run with no limit: {outcome.describe()}")
     return outcome.output, cgroup.peak_bytes
 
 
 def limited(workload, limit, prefix):
-    guest_cgroup.uncache_inputs(workload.program)
+    cgroups.uncache_inputs(workload.program)
     cgroup = Cgroup(limit)
-    return guest_cgroup.run(workload.program, cgroup, prefix, timeout=HANG_SECONDS), cgroup.oom_kills
+    return cgroups.run(workload.program, cgroup, prefix, timeout=HANG_SECONDS), cgroup.oom_kills
 
 
 def check(workload, version, wrapper):
-    require(guest_cgroup.V1.exists() == (version == 1), f"the guest has not mounted cgroup v{version}")
+    require(cgroups.V1.exists() == (version == 1), f"the guest has not mounted cgroup v{version}")
     require(len(Path("/proc/swaps").read_text().splitlines()) == 1, "the guest has kernel swap")
     output, peak = unlimited(workload)
     limit = workload.limit or peak // 2
@@ -88,7 +89,7 @@ def check(workload, version, wrapper):
     plain, kills = limited(workload, limit, prefix)
     require(kills and plain.status, f"{sizes}: the plain run was not killed: {plain.describe()}")
 
-    managed, kills = limited(workload, limit, f"{prefix} {guest_cgroup.launcher()}")
+    managed, kills = limited(workload, limit, f"{prefix} {cgroups.launcher()}")
     require(not kills, f"{sizes}: {kills} killed for lack of memory: {managed.describe()}")
     require(managed.status == 0, f"{sizes}: {managed.describe()}")
     require(managed.output == output, f"{sizes}: the output differs")

@@ -5,7 +5,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
-from benchmark import guest, guest_bench, guest_kernel
+from benchmark.guest import kernel, machine, rivals
 from benchmark.project import BUILD, ROOT, BenchError, run_script
 
 PYTHON = "/usr/bin/python3"
@@ -26,37 +26,38 @@ def test(options: argparse.Namespace) -> int:
 
     def boot(setting: str) -> int:
         name, version = setting.split(":")
-        return guest.run([PYTHON, CASES, "run", *arguments, name], cgroup_version=int(version),
-                         cores=2 if options.full else 1, seconds=FULL_SECONDS if options.full else SHORT_SECONDS)
+        return machine.run([PYTHON, CASES, "run", *arguments, name], cgroup_version=int(version),
+                           cores=2 if options.full else 1, seconds=FULL_SECONDS if options.full else SHORT_SECONDS)
 
     # The short set spends two cores on two guests, for speed; the full set on one, so that processes truly race.
-    guest_kernel.fetch()
+    kernel.fetch()
     with ThreadPoolExecutor(1 if options.full else 2) as pool:
         return max(pool.map(boot, settings))
 
 
 def programs(options: argparse.Namespace) -> int:
-    return guest.run(guest.as_user(["env", *(["MEMSTRETCH__TEST_LONG=1"] if options.long else []),
-                                    str(BUILD / "tests/program_tests"), "--verbose", "--filter", options.filter]),
-                     hidden=FILTERED_OUT)
+    return machine.run(machine.as_user(["env", *(["MEMSTRETCH__TEST_LONG=1"] if options.long else []),
+                                        str(BUILD / "tests/program_tests"), "--verbose", "--filter", options.filter]),
+                       hidden=FILTERED_OUT)
 
 
 def bench(options: argparse.Namespace) -> int:
     for name in options.programs:
-        if name not in guest_bench.PROGRAMS:
-            raise BenchError(f"no program is called '{name}'; there are {', '.join(guest_bench.PROGRAMS)}")
+        if name not in rivals.PROGRAMS:
+            raise BenchError(f"no program is called '{name}'; there are {', '.join(rivals.PROGRAMS)}")
     if not 0 < options.share <= 100 or options.repeats < 1:
         raise BenchError("the share is from 1 to 100, and the repeats are at least 1")
     run_script("install-packages", "bench")
     size = "full" if options.full else "small"
     for name in options.programs:
-        guest_bench.prepared(name, size)
-    return guest.run([PYTHON, "-m", "benchmark.guest_bench", size, str(options.share), str(options.repeats),
-                      *options.programs])
+        rivals.prepared(name, size)
+    return machine.run([PYTHON, "-m", "benchmark.guest.rivals", size, str(options.share), str(options.repeats),
+                        *options.programs])
 
 
 def run(options: argparse.Namespace) -> int:
-    return guest.run(options.command if options.root else guest.as_user(options.command), cgroup_version=options.cgroup)
+    command = options.command if options.root else machine.as_user(options.command)
+    return machine.run(command, cgroup_version=options.cgroup)
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -74,7 +75,7 @@ def parse_arguments() -> argparse.Namespace:
     action.set_defaults(action=programs)
 
     action = actions.add_parser("bench", help="memstretch beside zswap and zram")
-    action.add_argument("-p", "--programs", type=lambda text: text.split(","), default=list(guest_bench.PROGRAMS),
+    action.add_argument("-p", "--programs", type=lambda text: text.split(","), default=list(rivals.PROGRAMS),
                         metavar="A,B")
     action.add_argument("--full", action="store_true", help="on the inputs of scripts/bench, in place of small ones")
     action.add_argument("-s", "--share", type=int, default=50, metavar="PERCENT", help="of the plain peak (50)")

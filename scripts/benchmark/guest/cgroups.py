@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from benchmark.guest import INPUTS
+from benchmark.guest.machine import INPUTS
 from benchmark.measure import command_of, find_cc1plus, read_dump
 from benchmark.programs import Program
 from benchmark.project import BUILD, BenchError, Site, environment

@@ -11,7 +11,7 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
-from benchmark import guest_kernel
+from benchmark.guest import kernel
 from benchmark.project import BUILD, MIB, ROOT, BenchError, call
 
 INPUTS = BUILD / "guest/inputs"
@@ -45,7 +45,7 @@ def qemu_command(work: Path, shares: Sequence[Path], cgroup_version: int, cores:
     # A panic ends QEMU, through the reboot. With fixed addresses, code translated for one process serves the next.
     command = ["qemu-system-x86_64", "-nodefaults", "-no-user-config", "-display", "none", "-nic", "none", "-no-reboot",
                "-accel", "tcg", "-cpu", CPU, "-smp", str(cores), "-m", str(MEMORY_MIB),
-               "-kernel", str(guest_kernel.KERNEL / "vmlinuz"), "-initrd", str(work / "initramfs"),
+               "-kernel", str(kernel.KERNEL / "vmlinuz"), "-initrd", str(work / "initramfs"),
                "-append", "console=ttyS0 quiet panic=-1 mitigations=off norandmaps cryptomgr.notests no_timer_check "
                f"cgroup_version={cgroup_version} rdinit=/busybox -- sh /init",
                "-serial", f"file:{work}/console", "-chardev", "stdio,id=job", "-serial", "chardev:job",
@@ -62,12 +62,12 @@ def run(command: Sequence[str], *, cgroup_version: int = 2, cores: int = 2, seco
         hidden: tuple[bytes, ...] = ()) -> int:
     """Returns the command's status. Its output goes to ours, a line at a time, less the lines that contain one of
     `hidden`. `seconds` is a limit, or 0."""
-    guest_kernel.fetch()
+    kernel.fetch()
     shares = [Path(name) for name in SYSTEM if Path(name).is_dir() and not Path(name).is_symlink()] + [ROOT]
     with tempfile.TemporaryDirectory(prefix="memstretch-guest-", dir="/var/tmp") as name:
         work = Path(name)
         listed = "".join(f"share{number} {path}\n" for number, path in enumerate(shares))
-        guest_kernel.pack_initramfs(work / "initramfs", {"shares": listed, "job": job_script(command)})
+        kernel.pack_initramfs(work / "initramfs", {"shares": listed, "job": job_script(command)})
         for disk in ("scratch", "swap"):
             with (work / disk).open("wb") as file:
                 file.truncate(DISK_BYTES)

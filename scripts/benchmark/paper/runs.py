@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from benchmark.measure import measure
-from benchmark.paper_plan import FILE_LIMIT_MIB, Cell, Mode
+from benchmark.paper.plan import FILE_LIMIT_MIB, Cell, Mode
 from benchmark.programs import Program
 from benchmark.project import MIB, BenchError, Site
 

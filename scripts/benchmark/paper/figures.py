@@ -6,9 +6,9 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from benchmark.paper_plan import Cell
-from benchmark.paper_runs import OK, STOPPED, Journal, Record
-from benchmark.paper_tables import gain_percent, gain_text
+from benchmark.paper.plan import Cell
+from benchmark.paper.runs import OK, STOPPED, Journal, Record
+from benchmark.paper.tables import gain_percent, gain_text
 from benchmark.project import MIB
 
 FIGURES = {"compile": ("figure3", "A C++ compile"), "mummer": ("figure6", "MUMmer"),

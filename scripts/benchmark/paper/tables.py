@@ -4,10 +4,11 @@ import itertools
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from benchmark import heap_pages, paper_plan
+from benchmark import heap_pages
 from benchmark.measure import command_of
-from benchmark.paper_plan import Cell, Mode
-from benchmark.paper_runs import COUNTERS, OK, STOPPED, Journal, Record
+from benchmark.paper import plan
+from benchmark.paper.plan import Cell, Mode
+from benchmark.paper.runs import COUNTERS, OK, STOPPED, Journal, Record
 from benchmark.programs import Program
 from benchmark.project import MIB, BenchError, Site, call, environment
 from benchmark.report import Score
@@ -114,32 +115,32 @@ def judge_time(name: str, record: Record, base: Record, most: float, score: Scor
 
 def judge(mode: Mode, journal: Journal, score: Score) -> None:
     print("\nTargets")
-    states = [journal.result(cell).state for cell in paper_plan.table1(mode)]
+    states = [journal.result(cell).state for cell in plan.table1(mode)]
     print(score.judge(f"Table 1: right and inside the limit in {states.count(OK)} of {len(states)} cells, "
                       f"{states.count(STOPPED)} stopped", set(states) == {OK}))
 
-    off, reference = map(journal.result, paper_plan.build_gain(mode))
+    off, reference = map(journal.result, plan.build_gain(mode))
     judge_time(f"{off.cell.workload} at 50%, 1.35x as fast: reference", reference, off, 1 / 1.35, score)
 
-    for (name, percent), row in itertools.groupby(paper_plan.figures(mode), lambda cell: (cell.workload, cell.percent)):
+    for (name, percent), row in itertools.groupby(plan.figures(mode), lambda cell: (cell.workload, cell.percent)):
         _, *statics, adaptive = map(journal.result, row)
         best = min(statics, key=lambda record: (record.broken, record.seconds))
         judge_time(f"{name} at {percent}%: the adaptive cache", adaptive, best, 1.1, score)
 
-    never, once = map(journal.result, paper_plan.ONE_PASS)
+    never, once = map(journal.result, plan.ONE_PASS)
     # A cache that releases pages in order of arrival serves few of a loop that it cannot hold. The reader's own heap is
     # decompressed too, and a single pass shows how much of it.
     least_served = 2 * once.counters.get("pages_decompressed", 0)
-    thrice = journal.result(paper_plan.THRICE)
+    thrice = journal.result(plan.THRICE)
     compressed, served = (thrice.counters.get(key, 0) for key in ("file_pages_compressed", "pages_decompressed"))
-    pages = 2 * paper_plan.FILE_LIMIT_MIB * MIB // heap_pages.PAGE_BYTES
+    pages = 2 * plan.FILE_LIMIT_MIB * MIB // heap_pages.PAGE_BYTES
     print(score.judge(f"Twice the limit, read three times: {thrice.state}; {compressed} compressions of its {pages} "
                       f"pages, {served} decompressions",
                       thrice.state == OK and compressed > pages // 2 and served > least_served))
 
     judge_time("One pass over ten times the limit: adaptive", once, never, 1.05, score)
     # The later phase rereads one limit's worth, a quarter of which has to be evicted at the very least.
-    reread = journal.result(paper_plan.REREAD)
+    reread = journal.result(plan.REREAD)
     first, both = (record.counters.get("file_pages_compressed", 0) for record in (once, reread))
     print(score.judge(f"Rereading turns compression on again: {reread.state}; {both} file pages compressed, {first} "
                       "without it", once.state == reread.state == OK and both - first > pages // 8))

@@ -1,5 +1,6 @@
 """Fetches Debian's kernel for the guest, and packs its initial file system. Nothing is installed on the host."""
 import lzma
+import os
 import re
 import shutil
 import subprocess
@@ -26,24 +27,22 @@ def download(directory: Path) -> Path:
     return next(directory.glob("*.deb"))
 
 
-def modules_in_order(tree: Path) -> dict[str, bytes]:
-    """Each comes after those that it needs. One that has no file is built in."""
-    files = {path.name.split(".")[0].replace("-", "_"): path for path in tree.rglob("*.ko*")}
-    ordered: dict[str, bytes] = {}
+def modules_in_order(tree: Path) -> list[Path]:
+    """The files of MODULES and their dependencies in an unpacked kernel package, in the order in which to load them."""
+    directory = next(tree.glob("**/lib/modules/*"))
+    # Releases differ in whether the package and kmod use /lib or /usr/lib, so give kmod a root that has both.
+    root = tree / "kmod"
+    (root / "usr").mkdir(parents=True)
+    for name in ("lib", "usr/lib"):
+        (root / name).symlink_to(directory.parents[1])
+    call("/sbin/depmod", "--basedir", root, directory.name)
+    plan = call("/sbin/modprobe", "--show-depends", "--config", os.devnull, "--dirname", root,
+                "--set-version", directory.name, "--all", *MODULES)
+    return [Path(name) for name in dict.fromkeys(re.findall(r"(?m)^insmod (.*\.ko\S*)", plan))]
 
-    def add(name: str) -> None:
-        if name in ordered or name not in files:
-            return
-        code = files[name].read_bytes()
-        code = lzma.decompress(code) if files[name].suffix == ".xz" else code
-        needs = re.search(rb"\0depends=([\w,-]*)\0", code)
-        for other in needs[1].decode().replace("-", "_").split(",") if needs else []:
-            add(other)
-        ordered[name] = code
 
-    for name in MODULES:
-        add(name)
-    return ordered
+def uncompressed(module: Path) -> bytes:
+    return lzma.decompress(module.read_bytes()) if module.suffix == ".xz" else module.read_bytes()
 
 
 def fetch() -> Path:
@@ -55,19 +54,19 @@ def fetch() -> Path:
             call("dpkg-deb", "--extract", download(Path(name)), tree)
             (kept / "modules").mkdir(parents=True)
             shutil.copyfile(next(tree.rglob("vmlinuz*")), kept / "vmlinuz")
-            for number, (module, code) in enumerate(modules_in_order(tree).items()):
-                (kept / f"modules/{number:02}-{module}.ko").write_bytes(code)
+            for number, module in enumerate(modules_in_order(tree)):
+                (kept / f"modules/{number:02}-{module.name.removesuffix('.xz')}").write_bytes(uncompressed(module))
             kept.rename(KERNEL)
     return KERNEL / "vmlinuz"
 
 
 def pack_initramfs(archive: Path, texts: dict[str, str]) -> None:
-    """Holds busybox, the modules, guest_init.sh as /init, and a file for each of `texts`."""
+    """Holds busybox, the modules, init.sh as /init, and a file for each of `texts`."""
     with tempfile.TemporaryDirectory() as name:
         tree = Path(name)
         shutil.copytree(KERNEL / "modules", tree / "modules")
         shutil.copy(BUSYBOX, tree / "busybox")
-        shutil.copyfile(Path(__file__).with_name("guest_init.sh"), tree / "init")
+        shutil.copyfile(Path(__file__).with_name("init.sh"), tree / "init")
         for file, text in texts.items():
             (tree / file).write_text(text)
         names = "\n".join(str(path.relative_to(tree)) for path in sorted(tree.rglob("*")))

@@ -1,6 +1,6 @@
 """Sets memstretch beside zswap and zram, each with the same total memory. Runs inside the guest: scripts/guest bench.
 
-    guest_bench.py small|full PERCENT REPEATS PROGRAM...
+    python3 -m benchmark.guest.rivals small|full PERCENT REPEATS PROGRAM...
 """
 import contextlib
 import dataclasses
@@ -9,9 +9,10 @@ import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from benchmark import guest_cgroup, inputs, programs, scaled
-from benchmark.guest import INPUTS, SWAP_DISK
-from benchmark.guest_cgroup import Cgroup, Outcome, read_field
+from benchmark import inputs, programs, scaled
+from benchmark.guest import cgroups
+from benchmark.guest.cgroups import Cgroup, Outcome, read_field
+from benchmark.guest.machine import INPUTS, SWAP_DISK
 from benchmark.heap_pages import PAGE_BYTES
 from benchmark.programs import Program
 from benchmark.project import MIB, BenchError, call
@@ -60,7 +61,7 @@ def swapping_to(device: str) -> Iterator[None]:
 def with_memstretch(program: Program, total: int, timeout: float) -> Trial:
     """With no settings, so its limit is the cgroup's less the margin."""
     cgroup = Cgroup(total)
-    outcome = guest_cgroup.run(program, cgroup, guest_cgroup.launcher("--stats={scratch}/%p.json"), timeout=timeout)
+    outcome = cgroups.run(program, cgroup, cgroups.launcher("--stats={scratch}/%p.json"), timeout=timeout)
     return Trial(outcome, cgroup.peak_bytes, sum(dump["pages_faulted_in"] for dump in outcome.dumps) * PAGE_BYTES)
 
 
@@ -72,7 +73,7 @@ def with_zswap(program: Program, total: int, timeout: float) -> Trial:
     cgroup.write("memory.zswap.max", total * 3 // 4)
     with swapping_to(SWAP_DISK):
         before = bytes_swapped_in()
-        outcome = guest_cgroup.run(program, cgroup, timeout=timeout)
+        outcome = cgroups.run(program, cgroup, timeout=timeout)
         faulted = bytes_swapped_in() - before
     (ZSWAP / "enabled").write_text("N")
     return Trial(outcome, cgroup.peak_bytes, faulted)
@@ -94,7 +95,7 @@ def with_zram(program: Program, total: int, timeout: float) -> Trial:
 
     with swapping_to("/dev/zram0"):
         before = bytes_swapped_in()
-        outcome = guest_cgroup.run(program, cgroup, timeout=timeout, tend=charge_pool)
+        outcome = cgroups.run(program, cgroup, timeout=timeout, tend=charge_pool)
         faulted = bytes_swapped_in() - before
     (ZRAM / "reset").write_text("1")
     return Trial(outcome, peak, faulted)
@@ -120,12 +121,12 @@ def report(rival: str, trials: list[Trial], plain: Outcome, score: Score) -> flo
 
 
 def compare(name: str, program: Program, percent: int, repeats: int, score: Score) -> None:
-    guest_cgroup.stage_inputs(program)
-    guest_cgroup.preload_files(program)
+    cgroups.stage_inputs(program)
+    cgroups.preload_files(program)
     # Opening files and translating code are slow the first time. The limit keeps this run short.
-    guest_cgroup.run(program, Cgroup(), guest_cgroup.launcher(), timeout=3)
+    cgroups.run(program, Cgroup(), cgroups.launcher(), timeout=3)
     cgroup = Cgroup()
-    plain = guest_cgroup.run(program, cgroup, timeout=PLAIN_SECONDS)
+    plain = cgroups.run(program, cgroup, timeout=PLAIN_SECONDS)
     if plain.status != 0:
         raise BenchError(f"the plain run of {name}: {plain.describe()}")
     total = cgroup.peak_bytes * percent // 100
@@ -137,7 +138,7 @@ def compare(name: str, program: Program, percent: int, repeats: int, score: Scor
 
 
 def main() -> int:
-    guest_cgroup.ordinary_user()
+    cgroups.ordinary_user()
     size, percent, repeats, *names = sys.argv[1:]
     score = Score()
     print("The guest is emulated, which distorts costs: read the bytes faulted in beside each time.\n"

@@ -11,10 +11,10 @@ import time
 from collections.abc import Mapping
 from pathlib import Path
 
-from benchmark import paper_figures, paper_plan, paper_tables
 from benchmark.bench import positive
-from benchmark.paper_plan import PARTS, Cell, Mode
-from benchmark.paper_runs import PLAIN, Journal, run_cell
+from benchmark.paper import figures, plan, tables
+from benchmark.paper.plan import PARTS, Cell, Mode
+from benchmark.paper.runs import PLAIN, Journal, run_cell
 from benchmark.programs import Program
 from benchmark.project import BUILD, BenchError, Site, open_site, run_script
 from benchmark.report import Score
@@ -31,7 +31,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("-r", "--repeats", type=positive, default=1, metavar="N",
                         help="runs of every cell, whose median counts; a finished series can be extended (default: 1)")
     parser.add_argument("--patience", type=positive, metavar="N", help="stop a run at N times the plain time "
-                        f"(default: {paper_plan.DEFAULT.patience}, or {paper_plan.QUICK.patience} if quick)")
+                        f"(default: {plan.DEFAULT.patience}, or {plan.QUICK.patience} if quick)")
     parser.add_argument("--out", type=Path, metavar="DIRECTORY", help="default: build/experiments/default or /quick")
     parser.add_argument("--fresh", action="store_true", help="forget the runs that were saved there")
     options = parser.parse_args()
@@ -45,8 +45,8 @@ def parse_arguments() -> argparse.Namespace:
 def count_rounds(mode: Mode, parts: list[str], repeats: int) -> dict[Cell, int]:
     cells = [cell for part in parts for cell in PARTS[part](mode)]
     plains = [Cell(cell.workload, PLAIN) for cell in cells]
-    least = {cell: mode.repeats for cell in (*plains, *paper_plan.build_gain(mode), *paper_plan.contenders(mode))}
-    least |= {cell: mode.one_pass_repeats for cell in paper_plan.ONE_PASS}
+    least = {cell: mode.repeats for cell in (*plains, *plan.build_gain(mode), *plan.contenders(mode))}
+    least |= {cell: mode.one_pass_repeats for cell in plan.ONE_PASS}
     return {cell: max(repeats, least.get(cell, 1)) for cell in plains + cells}
 
 
@@ -66,25 +66,25 @@ def conduct(mode: Mode, out: Path, options: argparse.Namespace, score: Score) ->
     rounds = count_rounds(mode, options.parts, options.repeats)
     names = {cell.workload for cell in rounds} | set(mode.percents if "table2" in options.parts else ())
     inputs, codecs = BUILD / "inputs", out / "table2.csv"
-    programs = {name: prepare() for name, prepare in paper_plan.workloads(mode, inputs).items() if name in names}
+    programs = {name: prepare() for name, prepare in plan.workloads(mode, inputs).items() if name in names}
     with open_site(inputs) as site:
         journal = Journal(out / "runs.jsonl", mode, site)
         run_missing(rounds, programs, site, journal, mode)
         if "table2" in options.parts and not codecs.exists():
             print("Measuring the codecs", file=sys.stderr)
-            paper_tables.measure_codecs(codecs, {name: programs[name] for name in mode.percents}, site, BUILD)
+            tables.measure_codecs(codecs, {name: programs[name] for name in mode.percents}, site, BUILD)
 
     for part in options.parts:
         cells = list(dict.fromkeys(PARTS[part](mode)))
         if part == "table2":
-            paper_tables.print_codecs(codecs)
+            tables.print_codecs(codecs)
         elif part == "targets":
-            paper_tables.judge(mode, journal, score)
+            tables.judge(mode, journal, score)
         else:
-            paper_tables.print_cells(TITLES[part], cells, journal)
-            paper_tables.write_cells(out / f"{part}.csv", cells, journal)
+            tables.print_cells(TITLES[part], cells, journal)
+            tables.write_cells(out / f"{part}.csv", cells, journal)
         if part == "figures":
-            paper_figures.draw(out, cells, journal)
+            figures.draw(out, cells, journal)
     for record in map(journal.result, rounds):
         if record.broken:
             limit = f" at {record.cell.percent}%" if record.cell.percent else ""
@@ -93,7 +93,7 @@ def conduct(mode: Mode, out: Path, options: argparse.Namespace, score: Score) ->
 
 def main() -> int:
     options = parse_arguments()
-    mode = paper_plan.QUICK if options.quick else paper_plan.DEFAULT
+    mode = plan.QUICK if options.quick else plan.DEFAULT
     mode = dataclasses.replace(mode, patience=options.patience or mode.patience)
     out = options.out or BUILD / "experiments" / mode.name
     score = Score()

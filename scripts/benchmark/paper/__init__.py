@@ -1,0 +1,1 @@
+"""scripts/experiments: the tables and figures of the paper, measured again."""
