@@ -7,7 +7,8 @@
 /* Cells lie in chunks, each one mapping. The first four hold this many cells, and the size doubles with every four
  * more: a terabyte takes 80 mappings, and address space runs at most a quarter ahead of use. */
 #define FIRST_CHUNK_CELLS 32
-/* The emptiest cell may hold one large fragment that fits nowhere, while the next holds small ones that do. */
+/* Shrinking tries this many of the emptiest cells. One is not enough: the emptiest may hold a large fragment that fits
+ * nowhere else, while the next holds small ones that do. */
 #define SHRINK_CANDIDATES 4
 
 struct chunk_position {
@@ -60,7 +61,7 @@ static void index_add(struct cells *cells, enum cell_measure measure, uint32_t i
         cells->free_granules += space;
 }
 
-/* Returns the cell's space by that measure. */
+/* Takes the cell out of the index of that measure, and returns the space under which it was listed. */
 static unsigned index_remove(struct cells *cells, enum cell_measure measure, uint32_t id)
 {
     struct cell_index *index = &cells->indexes[measure];
@@ -126,7 +127,7 @@ static void unindex(struct cells *cells, uint32_t id)
     index_remove(cells, FREE_SPACE, id);
 }
 
-/* A cell that is empty and in no index, or 0. */
+/* Returns an empty cell that is in no index yet, or 0 if none can be had. */
 static uint32_t allocate_cell(struct cells *cells)
 {
     uint32_t id = table_add(&cells->table);
@@ -287,7 +288,7 @@ void cells_remove(struct cells *cells, store_key key)
     store_key next = entry->in_cell.next;
     if (next) {
         unsigned gap = granules_in(entry_at(cells->entries, next)->cell_offset) - start;
-        if (gap > cell->space[GAP_SPACE]) /* always so if it has swallowed the known one */
+        if (gap > cell->space[GAP_SPACE]) /* always true if the new gap includes the remembered one */
             set_gap(cells, id, next, gap);
         return;
     }

@@ -51,7 +51,8 @@ void cells_init(struct cells *cells, const struct store_config *config, const st
                 struct store_stats *stats);
 void cells_destroy(struct cells *cells);
 
-/* Gives the entry a fragment of its size. -EAGAIN: that takes a new cell. -ENOMEM: there is none to be had. */
+/* Gives the entry a fragment of its size. -EAGAIN: it needs a new cell, and `may_grow` is false. -ENOMEM: there is no
+ * memory for a new cell. */
 int cells_insert(struct cells *cells, store_key key, const void *bytes, bool may_grow);
 void cells_remove(struct cells *cells, store_key key);
 /* A hint that cells_remove will follow. */

@@ -13,11 +13,11 @@
 
 /* Saving under an eighth of a page does not pay for unpacking it. */
 #define WORTHWHILE_BYTES (PAGE_BYTES - PAGE_BYTES / 8)
-/* Up to this size `auto` is content with stride: LZ4 seldom gains enough on it. */
+/* If stride packs a page into this size, `auto` does not try LZ4, which seldom does enough better. */
 #define STRIDE_GOOD_BYTES (PAGE_BYTES * 3 / 8)
 /* What LZ4 must save over stride to be worth several times the time. */
 #define LZ4_GAIN_BYTES (PAGE_BYTES / 8)
-/* The fastest of so many pages tells a codec's speed, whatever interrupts the others. */
+/* A codec's speed is its best time over this many pages, so that an interrupt during one page does not distort it. */
 #define TIMED_PAGES 8
 #define ZSTD_LEVEL 1
 #define FILL_BYTES 8
@@ -84,13 +84,14 @@ static struct packed_page pack_stride(struct codec_workspace *workspace, const v
     return finish_stride(workspace, stride_measure(&workspace->stride, page, stride), out);
 }
 
-/* Under an emulator, vector instructions may be far slower than the loops that they replace. */
+/* Times LZ4 and stride on one page, and after TIMED_PAGES switches to LZ4 if stride is much slower. That happens under
+ * an emulator, where vector instructions are slow. */
 static void time_codecs(struct codec_workspace *workspace, const void *page, void *out)
 {
     uint64_t start = os_cycles();
     size_t size = pack_lz4(workspace, page, out).size;
     uint64_t between = os_cycles();
-    /* LZ4 races over a page that is nearly all repeats, or has none. */
+    /* Skip a page that compresses very well or not at all: LZ4 is unusually fast on those. */
     if (size < PAGE_BYTES / 8 || size > WORTHWHILE_BYTES)
         return;
     pack_stride(workspace, page, out);
@@ -176,7 +177,7 @@ struct packed_page codec_pack(struct codec_workspace *workspace, const void *pag
         memcpy(out, page, FILL_BYTES);
         return (struct packed_page){FILL_BYTES, FORMAT_FILLED};
     }
-    /* Only now and then, as there may never be a page that can be timed. */
+    /* Try only every 16th page. If no page suits time_codecs, the tries never end, so they must be cheap. */
     if (workspace->pages_to_time && workspace->packed_pages++ % 16 == 0)
         time_codecs(workspace, page, out);
     packer *pack = from_file ? codecs[workspace->codec].from_file : codecs[workspace->codec].anonymous;

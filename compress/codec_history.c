@@ -1,9 +1,9 @@
 #include "compress/codec_history.h"
 
-/* Fewer in a row happen by chance where kinds of pages are mixed. */
+/* Wins or losses in a row that count as a trend. Shorter runs happen by chance where kinds of pages are mixed. */
 #define STREAK 4
-/* The rest doubles up to 32 pages: then failed tries cost 3% of LZ4's time, and a change of data goes unnoticed for
- * at most 128 KiB. */
+/* While LZ4 keeps losing, the number of pages skipped between tries doubles, up to 32. Failed tries then cost 3% of
+ * LZ4's time, and a change of data goes unnoticed for at most 128 KiB. */
 #define MAX_DOUBLINGS 5
 
 bool codec_history_favours_lz4(const struct codec_history *history)

@@ -8,11 +8,11 @@
 struct codec_history {
     uint8_t wins;   /* of LZ4, in a row */
     uint8_t losses; /* in a row */
-    uint8_t rest;   /* poor pages to go before LZ4 is tried again */
+    uint8_t rest;   /* how many poor pages to skip before LZ4 is tried again */
 };
 
 /* Whether LZ4 wins so steadily that stride need not be tried on a page whose sample looks poor. */
 bool codec_history_favours_lz4(const struct codec_history *history);
-/* Call once for each poor page. */
+/* Whether to try LZ4 on this page. Call once for each page on which stride does poorly. */
 bool codec_history_take_lz4_turn(struct codec_history *history);
 void codec_history_record(struct codec_history *history, bool lz4_won);

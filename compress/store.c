@@ -25,7 +25,8 @@ static struct entry *entry_of(const struct store *store, store_key key)
     return entry_at(&store->entries, key);
 }
 
-/* Each change to the cache moves the boundary by at most the pages of one cell, and one more. */
+/* Moves `oldest_expense` until the expense list has as many pages as the cache's memory would hold uncompressed. The
+ * loops are short: one change to the cache moves it by at most the pages of one cell, plus one. */
 static void move_boundary(struct store *store)
 {
     size_t wanted = size_min(store->stats.cache_bytes / PAGE_BYTES, store->stats.cached_pages);
@@ -159,7 +160,8 @@ int store_get(struct store *store, store_key key, struct packed_page *packed, vo
     const struct entry *entry = entry_of(store, key);
     *packed = (struct packed_page){entry->size, entry->format};
     if (entry->cell) {
-        /* A page that is read is about to leave, and the cache misses of that can overlap with those of the copy. */
+        /* The caller usually drops a page after reading it. Prefetch what the drop will touch, so that those CPU cache
+         * misses overlap with the copy. */
         cells_prefetch_removal(&store->cells, key);
         list_prefetch_neighbors(CHAIN(&store->entries, struct entry, by_age), key);
         entry_copy_bytes(entry, bytes, cells_bytes(&store->cells, key));

@@ -91,9 +91,9 @@ int store_release_oldest(struct store *store);
 /* Frees one cell by relocating its fragments to others. False if there is no such cell. */
 bool store_shrink(struct store *store);
 
-/* The calls above wait for the disk where they must. These do that work beforehand, so that nobody else waits with it.
- * After a beginning that returns true, call store_transfer and then store_end_transfer, with no fork in between. An
- * error is left for the call that needs the bytes, or the room, to report. */
+/* The calls above may wait for the disk while the caller holds its lock. The ones below let it do that I/O beforehand,
+ * without the lock. If a store_begin_ call returns true, call store_transfer and then store_end_transfer, with no fork
+ * in between. They report no error: the later call that needs the bytes, or the room, does. */
 /* True if store_get would go to the disk. */
 bool store_begin_read(struct store *store, store_key key, struct store_transfer *transfer);
 /* True if the next page for swap might not fit in the buffer. Until the write ends, no page may be sent to swap. */
@@ -102,7 +102,7 @@ bool store_is_writing(const struct store *store);
 void store_transfer(struct store_transfer *transfer);
 void store_end_transfer(struct store *store, const struct store_transfer *transfer);
 
-/* Creates the swap file now, for a process that is about to lose the right to. */
+/* Creates the swap file now, for a process that is about to give up the privileges that creating it needs. */
 int store_prepare_swap(struct store *store);
 /* Around a fork, with no other call between. Each side keeps its own bytes for as long as it lives, and swap space
  * comes back into use once no process needs it. The child's traffic counters start at zero. */

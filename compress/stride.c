@@ -37,16 +37,18 @@ static void lay_out(struct stride_workspace *workspace, size_t stride, struct le
 
 struct stride_guess stride_guess(const struct stride_workspace *workspace, const void *page)
 {
-    /* A page on its way out is in no cache, and the sample jumps about in it. Fetching it in order first takes a
-     * quarter or more off the time to pack it. */
+    /* A page that is being evicted is not in the CPU's caches, and sampling reads it out of order. Prefetching it in
+     * order takes a quarter or more off the time to pack it. */
     for (size_t at = 0; at < PAGE_BYTES; at += CACHE_LINE_BYTES)
         __builtin_prefetch((const uint8_t *)page + at);
     uint16_t matches[COUNT_OF(candidates)];
     workspace->path->score(page, candidates, COUNT_OF(candidates), matches);
-    /* One number orders by merit, then by shortness, and carries the index, so the loop has no branch to mispredict. */
+    /* `rank` has the merit in its high bits and the inverted index in its low byte. Its maximum is thus the best
+     * stride, and of equals the shortest, and finding it needs no branch that could be mispredicted. */
     unsigned best = 0;
     for (unsigned index = 0; index < COUNT_OF(candidates); index++) {
-        /* The first object has none before it, which costs a long stride more: about a byte in four. */
+        /* The first `stride` bytes of a page have nothing earlier to match, so a longer stride gets a penalty of about
+         * a quarter of its length. */
         unsigned merit = matches[index] * (PAGE_BYTES / SAMPLE_BYTES) + (STRIDE_MAX - candidates[index]) / 4;
         unsigned rank = merit << 8 | (255 - index);
         best = rank > best ? rank : best;

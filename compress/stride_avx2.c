@@ -19,7 +19,7 @@
 #define ROWS_64(B, m) ROWS_16(B, m), ROWS_16(B, (m) + 16), ROWS_16(B, (m) + 32), ROWS_16(B, (m) + 48)
 #define ROWS_256(B) ROWS_64(B, 0), ROWS_64(B, 64), ROWS_64(B, 128), ROWS_64(B, 192)
 
-/* A row more than there are masks, since a shuffle loads two. */
+/* One spare row, because the 16-byte load of a row also reads the next. */
 static const uint64_t gather_shuffles[257] = {ROWS_256(GATHER_BYTE)};
 static const uint64_t scatter_shuffles[257] = {ROWS_256(SCATTER_BYTE)};
 
@@ -153,7 +153,7 @@ AVX2 static inline size_t accumulate_column(const uint8_t *residue, size_t count
 AVX2 void stride_avx2_accumulate(const uint8_t *residue, size_t count, size_t lag, uint8_t *bytes)
 {
     if (lag < 32) {
-        /* Each store is wrong past `lag` bytes, and the next one overwrites those. */
+        /* Only the first `lag` bytes of each store are right. The next store overwrites the rest. */
         for (size_t at = accumulate_column(residue, count, lag, 0, bytes); at < count; at++)
             bytes[at] = residue[at] ^ bytes[at - lag];
         return;

@@ -110,7 +110,7 @@ static int open_segment(struct swap *swap, size_t needed)
     struct swap_space *space = &swap->space;
     if (space->most_bytes < space->segment_bytes)
         return -EDQUOT;
-    /* The windows too, so that no read will ever fail for want of memory. */
+    /* Map the read windows now as well, so that a later read cannot fail for lack of memory. */
     if (!swap->buffer && swap_windows_map(&swap->windows, space) == 0)
         swap->buffer = os_map(space->segment_bytes);
     if (!swap->buffer)
@@ -201,7 +201,7 @@ static int write_record(struct swap *swap, store_key key, const void *bytes)
     return 0;
 }
 
-/* Copies what is left in an inherited file to the own one, which closes it. */
+/* Copies the live records of an inherited file to this process's own. The inherited file is closed once it is empty. */
 static int absorb(struct swap *swap, unsigned file)
 {
     char bytes[PAGE_BYTES];
@@ -234,7 +234,8 @@ void swap_destroy(struct swap *swap)
 int swap_write(struct swap *swap, store_key key, const void *bytes)
 {
     int error = write_record(swap, key, bytes);
-    /* A process that has written a batch adds a file to those that its children inherit. */
+    /* Each generation of forks that swaps adds one file to those that its children inherit. To bound their number, a
+     * process copies and closes the surplus ones after its first write. */
     if (!error && swap->space.stats->swap_bytes_written && !swap->files_checked) {
         swap->files_checked = true;
         int file = swap_space_surplus_file(&swap->space);
@@ -266,7 +267,7 @@ int swap_read(struct swap *swap, store_key key, void *bytes)
 bool swap_begin_read(struct swap *swap, store_key key, struct store_transfer *transfer)
 {
     const struct entry *entry = entry_at(swap->entries, key);
-    /* An inherited file may be closed at any time. */
+    /* Only our own file is read without the lock, since another thread may close an inherited one meanwhile. */
     return entry->segment != swap->space.open && segment_at(&swap->space, entry->segment)->file == swap->space.own &&
            swap_windows_begin_read(&swap->windows, &swap->space, entry->segment, entry->segment_offset,
                                    record_bytes(entry), transfer);

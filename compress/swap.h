@@ -28,7 +28,7 @@ void swap_destroy(struct swap *swap);
 /* Gives the entry, which has none, a record of its size and format. Other records may move. */
 int swap_write(struct swap *swap, store_key key, const void *bytes);
 int swap_read(struct swap *swap, store_key key, void *bytes);
-/* As store_begin_read and its fellows. */
+/* The next three implement store_begin_read, store_begin_write and store_end_transfer. */
 bool swap_begin_read(struct swap *swap, store_key key, struct store_transfer *transfer);
 bool swap_begin_write(struct swap *swap, struct store_transfer *transfer);
 void swap_end_transfer(struct swap *swap, const struct store_transfer *transfer);

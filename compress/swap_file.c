@@ -10,7 +10,7 @@
 /* The program has its own output to write: leave it a twentieth of the file system, or this much of a large one. */
 #define RESERVE_DIVISOR 20
 #define MOST_RESERVE_BYTES (512 * MIB)
-/* Names hold the cycle counter, so even a second try is rare. */
+/* Names include the cycle counter, so a collision is rare and a few tries are enough. */
 #define NAME_TRIES 16
 
 static int number_of(const struct swap_file *file)
@@ -53,7 +53,8 @@ int swap_file_create(struct swap_file *file, const struct os_fd *directory)
         error = create_and_unlink(file, directory);
     if (error)
         return error;
-    os_syscall(SYS_fchmod, file->original.number, 0600); /* whatever the umask, a lease has to open it again */
+    /* taking a lease reopens the file, which a strict umask could forbid */
+    os_syscall(SYS_fchmod, file->original.number, 0600);
     set_direct(file, true);
     return 0;
 }
@@ -75,7 +76,7 @@ int swap_file_check_reserve(const struct os_fd *fd, size_t size)
 {
     struct statfs disk = {0};
     if (!fd || os_syscall(SYS_fstatfs, fd->number, &disk) < 0 || !disk.f_blocks)
-        return 0; /* unknown: the write will tell */
+        return 0; /* the free space is unknown, so try the write */
     size_t block_bytes = (size_t)(disk.f_frsize ? disk.f_frsize : disk.f_bsize);
     size_t reserve = size_min(disk.f_blocks * block_bytes / RESERVE_DIVISOR, MOST_RESERVE_BYTES);
     return disk.f_bavail * block_bytes < reserve + size ? -ENOSPC : 0;
@@ -88,15 +89,17 @@ static int transfer(struct swap_file *file, long call, uintptr_t bytes, size_t s
         if (result > 0)
             done += (size_t)result;
         else if (result == -EINVAL && file->direct)
-            set_direct(file, false); /* it wants a coarser alignment, or a short transfer has left us off ours */
+            /* O_DIRECT refused the alignment: the device needs a larger one, or a short transfer broke ours */
+            set_direct(file, false);
         else if (result != -EINTR)
             return result ? (int)result : -EIO;
     }
     return 0;
 }
 
-/* The whole file, since a large folio that straddles the end of a range would stay. Also after direct I/O, which
- * some file systems accept and then buffer: ext4 with data=journal, Btrfs for compressed extents. */
+/* Drops the whole file from the page cache, since dropping a range would leave a large folio that straddles its end. It
+ * is needed after direct I/O too, which some file systems accept and then buffer: ext4 with data=journal, Btrfs for
+ * compressed extents. */
 static void clear_page_cache(const struct swap_file *file)
 {
     os_syscall(SYS_fadvise64, number_of(file), 0, 0, POSIX_FADV_DONTNEED);
@@ -152,7 +155,7 @@ static int lock_lease(const struct swap_file *file, uint64_t mark)
     long error = os_syscall(SYS_fcntl, file->lease.number, F_OFD_SETLK, &lock);
     if (error)
         return (int)error;
-    /* Trust only a lock that shows: a file system may accept locks and not keep them. */
+    /* Check that the lock is visible: some file systems accept locks and do not keep them. */
     return query_leases(file, mark, mark) > 0 ? 0 : -ENOLCK;
 }
 

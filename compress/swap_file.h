@@ -35,9 +35,11 @@ int swap_file_read(struct swap_file *file, void *bytes, size_t size, uint64_t of
 /* Gives the range's blocks back to the file system. */
 int swap_file_punch(struct swap_file *file, size_t size, uint64_t offset);
 
-/* Before a fork. Marks start at 1. After an error the child can still read, but nobody can tell for how long. */
+/* Takes a lease for the child, before a fork. Marks start at 1. After an error the child can still read the file, but
+ * the parent cannot learn when it has finished. */
 int swap_file_lease(struct swap_file *file, uint64_t mark);
 /* After it: the child keeps the lease alone if there is one, and the parent the original. */
 void swap_file_after_fork(struct swap_file *file, bool in_child);
-/* A mark from `first` to `last` that is still leased, or 0. In doubt, `first`. */
+/* Returns a mark from `first` to `last` that is still leased, or 0. If the kernel cannot tell, returns `first`, so that
+ * the data is kept. */
 uint64_t swap_file_find_lease(const struct swap_file *file, uint64_t first, uint64_t last);

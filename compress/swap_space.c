@@ -13,10 +13,10 @@
 #define SLACK_SEGMENTS 16
 /* Free segments keep their blocks, which are cheaper to overwrite than to allocate, up to the live bytes and this. */
 #define KEPT_FREE_BYTES (16 * MIB)
-/* Half of the files, so that a chain of forks survives many failures to copy one. */
+/* Only half of the table, so that a chain of forks still has room after several failures to copy a file. */
 #define MOST_INHERITED_FILES (SWAP_MOST_FILES / 2)
 
-/* The segments that wait for the children with one mark to go. */
+/* Dead segments that children with this mark may still read. They are reused once those children have ended. */
 struct lease {
     struct list waiting;
     uint64_t mark; /* 0: the row is not in use */
@@ -157,7 +157,7 @@ static void place_at_end(struct swap_space *space, struct segment *segment)
     space->stats->swap_file_bytes += space->segment_bytes;
 }
 
-/* Finds a segment that takes more of the disk. */
+/* Gets a segment whose blocks are not allocated yet, so using it takes more disk space. */
 static int grow(struct swap_space *space, uint32_t *id)
 {
     uint32_t hollow = space->layout.lists[SEGMENTS_HOLLOW].first;
@@ -219,7 +219,7 @@ int swap_space_create_file(struct swap_space *space)
         return 0;
     if (space->most_bytes < space->segment_bytes)
         return -EDQUOT;
-    if (unused_file(space) < 0) /* a child will need one to call its own */
+    if (unused_file(space) < 0) /* keep a place in the table for a child's own file */
         return -EMFILE;
     return swap_file_create(own_file(space), space->directory);
 }
@@ -232,7 +232,7 @@ int swap_space_open(struct swap_space *space, size_t needed)
         space->stats->swap_file_bytes >= 2 * space->live_bytes[space->own] + SLACK_SEGMENTS * space->segment_bytes)
         id = find_sparse(space, SWAP_FULLNESS_STEPS / 2, needed);
     int error = id ? 0 : grow(space, &id);
-    if (error) /* at worst, seven bytes are copied for each one stored */
+    if (error) /* The file cannot grow, so reuse even a segment that is 7/8 full, at the cost of copying its records. */
         id = find_sparse(space, SWAP_FULLNESS_STEPS - 1, needed);
     if (!id)
         return error;
@@ -251,7 +251,8 @@ void swap_space_abandon(struct swap_space *space)
     space->open = 0;
 }
 
-/* A disk that is full, or bad in one place, may still take the batch where an earlier one lay. */
+/* After a failed write, moves the open segment to the position of a free one. A disk that is full, or bad in one place,
+ * may still accept a write to blocks that the file already has. */
 static void trade_slot(struct swap_space *space)
 {
     collect_ended_leases(space);

@@ -6,7 +6,8 @@
 /* A read of this size takes hardly longer than one of a block, and holds a page's neighbors. */
 #define FIRST_REACH (16 * KIB)
 #define REACH_GROWTH 4
-/* Windows reach half a batch, within these bounds: below, the time goes into the calls; above, nothing is gained. */
+/* A window reads at most half a batch, within these bounds. Smaller reads spend their time in system calls, and larger
+ * ones are no faster. */
 #define LEAST_FULL_REACH (64 * KIB)
 #define MOST_FULL_REACH (256 * KIB)
 /* For a record that sticks out of the aligned range that is read. */
@@ -37,7 +38,8 @@ static struct swap_window *find_holder(struct swap_windows *windows, uint64_t st
     return NULL;
 }
 
-/* The window that a stream has just left, in either direction, with its reach grown; else the one unused longest. */
+/* Picks the window for a read. If the read continues one, forward or backward, that window is reused and reads further
+ * ahead. Otherwise the least recently used one is taken. */
 static struct swap_window *choose(struct swap_windows *windows, const struct swap_space *space, uint64_t start,
                                   uint64_t end)
 {
@@ -129,7 +131,7 @@ int swap_windows_fetch(struct swap_windows *windows, struct swap_space *space, u
         struct store_transfer transfer = begin_read_around(windows, space, segment, start, end);
         window = transfer.window;
         int error = read_now(windows, space, transfer);
-        if (error) /* the fault may lie in a block that was only read ahead */
+        if (error) /* the error may come from a block that was only read ahead */
             error = read_now(windows, space,
                              begin_read(windows, space, window, segment, page_floor(start), page_ceil(end)));
         if (error)

@@ -6,7 +6,7 @@
 
 /* One for each stream of a merge or a copy, and one for stray reads. */
 #define SWAP_STREAMS 4
-/* The others are touched only while reads are under way in several threads. */
+/* Windows beyond SWAP_STREAMS are used, and become resident, only while several threads read at once. */
 #define SWAP_WINDOWS 12
 
 /* Positions count the bytes of all batches ever written, so a stream is followed from one segment to the next. */

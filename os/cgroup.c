@@ -29,7 +29,8 @@ static bool list_has(char *list, const char *item)
     return false;
 }
 
-/* A line is "hierarchy:controllers:path". A v1 hierarchy that has the memory controller keeps it from v2. */
+/* Reads a line of /proc/self/cgroup: "hierarchy:controllers:path". A controller belongs to one hierarchy, so if a v1
+ * hierarchy has the memory controller, the v2 line does not matter. */
 static bool visit_membership(char *line, void *context)
 {
     struct search *search = context;
@@ -91,8 +92,9 @@ static void read_limit(struct search *search, size_t length, const char *name)
         record(search, length, limit);
 }
 
-/* A container cannot see the ancestors of its cgroup, but v1 tells their limit. The true root, which alone has a
- * release agent, has no ancestors, and its statistics are slow to read. */
+/* A container cannot see the ancestors of its cgroup, but in v1 memory.stat gives their tightest limit. That file is
+ * slow to read at the root of the hierarchy, which has no ancestors, so the root is skipped. Only the root has a
+ * release_agent file. */
 static void read_hidden_limit(struct search *search, size_t length)
 {
     if (os_syscall(SYS_faccessat, AT_FDCWD, file_in(search, length, "release_agent"), F_OK) == 0)
@@ -171,22 +173,23 @@ int os_cgroup_read_usage(const struct os_cgroup *cgroup, struct os_cgroup_usage 
         DIRTY,
         WRITEBACK,
         MAPPED,
-        SHARED /* the rest are held too */
+        SHARED /* this field and all later ones count in full as held */
     };
-    struct os_field first[] = {
+    struct os_field v1_fields[] = {
         {"total_dirty", 0}, {"total_writeback", 0}, {"total_mapped_file", 0}, {"total_shmem", 0}, {"total_rss", 0}};
-    struct os_field second[] = {{"file_dirty", 0},   {"file_writeback", 0}, {"file_mapped", 0},
-                                {"shmem", 0},        {"anon", 0},           {"pagetables", 0},
-                                {"kernel_stack", 0}, {"sock", 0},           {"slab_unreclaimable", 0}};
-    struct os_field *fields = cgroup->version == 1 ? first : second;
-    size_t count = cgroup->version == 1 ? COUNT_OF(first) : COUNT_OF(second);
+    struct os_field v2_fields[] = {{"file_dirty", 0},   {"file_writeback", 0}, {"file_mapped", 0},
+                                   {"shmem", 0},        {"anon", 0},           {"pagetables", 0},
+                                   {"kernel_stack", 0}, {"sock", 0},           {"slab_unreclaimable", 0}};
+    struct os_field *fields = cgroup->version == 1 ? v1_fields : v2_fields;
+    size_t count = cgroup->version == 1 ? COUNT_OF(v1_fields) : COUNT_OF(v2_fields);
     char path[PATH_MAX + FILE_NAME_BYTES];
     os_format(path, sizeof path, "%s/memory.stat", cgroup->directory);
     int error = os_read_fields(path, fields, count);
     if (error && error != -ENODATA)
         return error;
-    /* Writers fill whatever is free with dirty pages, and then wait for the disk. v1 does not tell the kernel's own
-     * memory from its caches. So each counts only up to a point. */
+    /* Two amounts count only up to a sixteenth of the limit. Dirty pages grow to fill whatever is free, so counting
+     * them all would shrink the job for nothing: a writer that runs short just waits for the disk. And v1's figure for
+     * kernel memory includes caches that the kernel can free. */
     uint64_t kernel = 0;
     os_format(path, sizeof path, "%s/memory.kmem.usage_in_bytes", cgroup->directory);
     if (cgroup->version == 1)

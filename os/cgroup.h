@@ -16,11 +16,12 @@ struct os_cgroup {
  * `root` goes before every path: "" for the real system. -ENOENT if there is no limit. */
 int os_cgroup_find(const char *root, struct os_cgroup *cgroup);
 
-/* The part of the limit to leave unused: for what grows between two looks, and the page cache that running needs. */
+/* The part of the limit to leave unused. It covers growth between two readings of the usage, and the page cache that
+ * the job needs in order to run. */
 uint64_t os_cgroup_margin(const struct os_cgroup *cgroup);
 struct os_cgroup_usage {
-    uint64_t held_bytes;   /* which the kernel could not take back at once, with no swap */
-    uint64_t mapped_bytes; /* of its page cache */
+    uint64_t held_bytes;   /* memory that the kernel cannot reclaim at once without swap */
+    uint64_t mapped_bytes; /* page cache that processes have mapped */
 };
 
 int os_cgroup_read_usage(const struct os_cgroup *cgroup, struct os_cgroup_usage *usage);

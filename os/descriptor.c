@@ -8,9 +8,10 @@
 #include <sys/resource.h>
 
 #define MOST_DESCRIPTORS 64
-/* Ours start here. The kernel's descriptor table, which every fork copies, reaches as far as the highest number. */
+/* Our descriptors start at this number, above those that most programs use. It is no higher because the kernel's
+ * descriptor table grows to the highest open number, and every fork copies it. */
 #define PREFERRED_FLOOR 960
-/* Numbers that shell scripts name by hand. */
+/* Shell scripts name descriptors 0 to 9 in redirections, so ours never take those. */
 #define LOWEST_FLOOR 10
 
 static struct os_fd *owners[MOST_DESCRIPTORS];
@@ -62,7 +63,7 @@ int os_fd_adopt(struct os_fd *fd, long opened)
         slot = slots_used++;
     long number = slot < 0 ? -EMFILE : duplicate_high(opened);
     if (number < 0 && slot >= 0 && opened >= LOWEST_FLOOR) {
-        number = opened; /* it took the last free number */
+        number = opened; /* no other number is free, so keep this one */
         os_syscall(SYS_fcntl, number, F_SETFD, FD_CLOEXEC);
     } else {
         os_syscall(SYS_close, opened);

@@ -27,7 +27,7 @@ void os_fd_close_all(void);
 bool os_fd_is_ours(int number);
 /* The lowest of ours that is at least `from`, or -1. */
 int os_fd_next_ours(unsigned from);
-/* Frees the number for the program. */
+/* Moves our descriptor to another number, so that the program can have this one. */
 int os_fd_move_aside(int number);
 /* Lets the program have the number without closing it. The owner's later uses of it fail with EBADF. */
 void os_fd_give_up(int number);

@@ -16,7 +16,8 @@ static uintptr_t parse_hexadecimal(const char *text)
     return value;
 }
 
-/* The file describes the very call that reads it, and ends with that call's address. 0 if it cannot be read. */
+/* Returns the address from which the kernel sees our system calls come, or 0 if it cannot be read. The syscall file in
+ * /proc describes the call in progress, which is our read of it, and ends with that address. */
 static uintptr_t address_of_a_call(void)
 {
     char text[256] = "";

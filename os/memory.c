@@ -5,9 +5,10 @@
 #include <stdatomic.h>
 #include <sys/mman.h>
 
-/* Just below where the kernel puts programs, and far from their mappings in either layout. ThreadSanitizer and
- * MemorySanitizer refuse to start if anything is mapped outside a few ranges, and this lies in one that both allow.
- * A hint only: a taken address is passed over. The span wraps so that the hints never run out. */
+/* Our own mappings go in this area. It is just below where the kernel loads programs, and far from their mappings in
+ * both the top-down and the legacy layout. ThreadSanitizer and MemorySanitizer refuse to start if anything is mapped
+ * outside a few ranges, and this lies in one that both allow. Addresses in it are only hints to mmap, which picks
+ * another if one is taken. They wrap around at the end of the area. */
 #define AREA_START ((uintptr_t)0x550000000000)
 #define AREA_BYTES ((uintptr_t)1 << 38)
 
@@ -15,7 +16,7 @@ static uintptr_t next_hint(size_t size)
 {
     static atomic_uintptr_t used;
     uintptr_t none = 0;
-    /* The first hint follows the library's own random address, so it is no easier to guess. */
+    /* Derive the first hint from the library's randomized address, so that our mappings are randomized too. */
     atomic_compare_exchange_strong(&used, &none, page_floor((uintptr_t)&used));
     return AREA_START + atomic_fetch_add(&used, size) % AREA_BYTES;
 }

@@ -8,7 +8,8 @@
 /* NULL when the kernel refuses. */
 void *os_map(size_t size);
 void os_unmap(void *memory, size_t size);
-/* Enlarges a mapping (NULL and 0 for none yet) without copying. It may move. On NULL the old one stands. */
+/* Enlarges a mapping (NULL and 0 for none yet) without copying. It may move. On failure returns NULL, and the old
+ * mapping stays valid. */
 void *os_grow(void *memory, size_t old_size, size_t new_size);
 /* Returns the pages to the system. They read as zeros afterwards. */
 void os_discard(void *memory, size_t size);

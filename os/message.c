@@ -86,6 +86,7 @@ const char *os_error_text(long error)
 }
 
 static bool stderr_noted;
+/* The process's own stderr, then that of a child that shares its memory. */
 static struct identity {
     uint64_t device, inode;
 } stderr_files[2];
@@ -98,9 +99,9 @@ static struct identity stderr_identity(void)
     return (struct identity){status.st_dev, status.st_ino};
 }
 
-void os_note_stderr(bool guest)
+void os_note_stderr(bool in_memory_sharing_child)
 {
-    stderr_files[guest] = stderr_identity();
+    stderr_files[in_memory_sharing_child] = stderr_identity();
     stderr_noted = true;
 }
 

@@ -18,10 +18,11 @@ size_t os_vformat(char *out, size_t capacity, const char *format, va_list argume
 /* Describes an errno of either sign. */
 const char *os_error_text(long error);
 
-/* Notes the file that descriptor 2 is now. From then on a message is dropped if it is another: the program has closed
- * it, and a data file has taken the number. A child that shares the memory but not the descriptors is a `guest`. */
-void os_note_stderr(bool guest);
-/* Whether descriptor 2 is still that file. */
+/* Remembers which file descriptor 2 refers to. From then on, messages are dropped while it refers to another: the
+ * program may have closed stderr and opened a data file under that number. A child that shares our memory but has its
+ * own descriptor table, as after vfork, passes true, so that its file does not replace the parent's. */
+void os_note_stderr(bool in_memory_sharing_child);
+/* Whether descriptor 2 is still a file that was remembered. */
 bool os_has_stderr(void);
 
 /* Control characters in the text become '?', so a message is always one line. */

@@ -46,8 +46,9 @@ void os_visit_threads(int pid, bool (*visit)(int tid, void *context), void *cont
  * then the id of another thread. */
 int os_living_thread(int pid);
 
-/* From Linux 6.2 each processor keeps part of a process's count of resident pages to itself. This is by how much the
- * count may then be off. It holds for the peak (VmHWM, ru_maxrss) on every later kernel. */
+/* From Linux 6.2 the kernel counts a process's resident pages on each processor, and adds them to the total only in
+ * batches. Returns by how much the total may be off. The peak (VmHWM, ru_maxrss) has this error on every later
+ * kernel. */
 size_t os_resident_drift(void);
-/* Whether it holds for statm and status too, on the kernel of this `uname -r`. They are exact again from 6.16. */
+/* Whether statm and status have that error too, on the kernel of this `uname -r`. They are exact again from 6.16. */
 bool os_statm_drifts(const char *release);

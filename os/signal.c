@@ -21,7 +21,7 @@ void os_raise_fatally(int number)
     os_signal_action(number, &(struct os_sigaction){.handler = (uintptr_t)SIG_DFL}, NULL);
     os_signal_mask(SIG_SETMASK, ~OS_SIGNAL_BIT(number));
     os_syscall(SYS_tgkill, os_syscall(SYS_getpid), os_syscall(SYS_gettid), number);
-    for (;;) /* the first process of a PID namespace survives its own signals */
+    for (;;) /* repeat, since PID 1 of a namespace ignores signals that it sends itself */
         os_syscall(SYS_exit_group, 128 + number);
 }
 
@@ -42,7 +42,7 @@ int os_write_quietly(int descriptor, const void *bytes, size_t size)
         uint64_t raised = OS_SIGNAL_BIT(result == -EPIPE ? SIGPIPE : SIGXFSZ) & ~pending;
         os_syscall(SYS_rt_sigtimedwait, &raised, NULL, &(struct timespec){0}, sizeof raised);
     }
-    /* What a handler has blocked meanwhile stays blocked. */
+    /* Restore the mask, unless a signal handler has changed it meanwhile: that change must stay. */
     uint64_t now = os_signal_mask(SIG_BLOCK, OS_ALL_SIGNALS);
     os_signal_mask(SIG_SETMASK, now == (mask | quiet) ? mask : now);
     return result < 0 ? (int)result : 0;

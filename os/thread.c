@@ -12,7 +12,8 @@
 #include <time.h>
 
 #define STACK_BYTES (128 * KIB)
-/* Stands in for libc's thread control block, where the codecs look for the stack protector's canary. */
+/* The size of a stand-in for libc's thread control block. The codec libraries read the stack protector's canary from
+ * that block, so our threads need one. */
 #define BLOCK_BYTES 256
 #define BILLION 1000000000
 

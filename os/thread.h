@@ -18,7 +18,7 @@ struct os_thread {
 int os_thread_start(struct os_thread *thread, void (*run)(void *), void *argument);
 /* Returns once the kernel no longer counts it among the process's threads. */
 void os_thread_join(struct os_thread *thread);
-/* In the child of a fork, where it does not exist. */
+/* Marks the thread as not running. For the child of a fork, which inherits no threads. */
 void os_thread_forget(struct os_thread *thread);
 /* Gives the calling thread an empty descriptor table of its own, where the kernel can. The files that it opens then
  * take no number that the program may be counting on. */
@@ -26,6 +26,6 @@ void os_thread_leave_descriptors(void);
 
 uint64_t os_nanoseconds(int clock);
 void os_sleep(uint64_t nanoseconds);
-/* Futexes, which may be in shared memory. A wait of 0 nanoseconds has no end. */
+/* Futexes, which may be in shared memory. With 0 nanoseconds, the wait has no timeout. */
 void os_wait(atomic_uint *word, unsigned seen, uint64_t nanoseconds);
 void os_wake(atomic_uint *word);

@@ -1,4 +1,4 @@
-"""Measures one case: plain and managed runs in turn, so that a machine's changing speed falls on both alike."""
+"""Measures one case. Plain and managed runs alternate, so that changes in the machine's speed affect both alike."""
 import dataclasses
 import statistics
 from collections.abc import Sequence

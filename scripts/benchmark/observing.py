@@ -46,7 +46,7 @@ class Subject:
         return result.dumps[0]
 
     def timed(self, values: dict[str, Any]) -> dump.Dump:
-        """For CPU time, the run as it would have been with no wait for a core."""
+        """Unless --wall is given, scales the times to CPU time, as if the run had never waited for a core."""
         run = dump.parse(values)
         return run if self.wall else dataclasses.replace(
             run, seconds=run.cpu_seconds, fault_seconds=run.fault_seconds * run.cpu_seconds / run.seconds)

@@ -31,7 +31,8 @@ class Site:
 
 
 def environment() -> dict[str, str]:
-    """The caller's, less whatever would change a program's output or one side of a comparison."""
+    """The caller's environment, without what would change a program's output or affect only one side of a
+    comparison."""
     kept = {name: value for name, value in os.environ.items() if not name.startswith(("MEMSTRETCH_", "LD_PRELOAD"))}
     return kept | {"LC_ALL": "C", "PYTHONHASHSEED": "0", "PERL_HASH_SEED": "0"}
 

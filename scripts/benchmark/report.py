@@ -33,7 +33,7 @@ class Score:
 
 
 def defects_of(result: Comparison) -> list[str]:
-    """What makes the times meaningless."""
+    """Lists the broken promises. With any of them, the times are not judged."""
     found = []
     if not result.same_output:
         found.append("the output differs")

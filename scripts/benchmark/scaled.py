@@ -9,7 +9,7 @@ from benchmark import inputs
 from benchmark.programs import Program
 from benchmark.project import MIB, call
 
-# Each level adds headers and templates, and so the compiler's memory, at little cost in time.
+# Each level adds headers, which raise the compiler's memory at little cost in time.
 HEADERS = ("string map vector sstream", "algorithm functional unordered_map memory", "random regex future filesystem")
 
 
@@ -103,7 +103,8 @@ def database(directory: Path, rows: int) -> Program:
 
 
 def mapped_file(directory: Path, kind: str, passes_mib: Sequence[int]) -> Program:
-    """`kind` is text or random. Pages are compressed one by one, so repeating a block flatters no codec."""
+    """`kind` is text or random. The file repeats one block, which helps no codec, since each page is compressed
+    alone."""
     def write(path: Path) -> None:
         text = kind == "text"
         block = (directory / log(directory, 20_000)).read_bytes()[:MIB] if text else random.Random(4).randbytes(MIB)

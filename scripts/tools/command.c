@@ -8,7 +8,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-/* Ends a circle of scripts that name each other. */
+/* Scripts may name each other as interpreter in a loop, so follow at most this many. */
 #define MOST_STEPS 8
 
 static bool is_executable(const char *path)

@@ -1,4 +1,4 @@
-/* Finds what a command comes down to, for doctor. */
+/* For doctor: finds the executable that a command really runs, through scripts and env. */
 #pragma once
 
 #include "shim/target/program.h"
@@ -7,7 +7,7 @@
 
 struct command {
     struct program program;
-    char file[PATH_MAX]; /* the one that the program's kind is about */
+    char file[PATH_MAX]; /* the file that was inspected last, which `program` describes */
 };
 
 /* Follows scripts, and unlike an exec also those that start with "#!/usr/bin/env NAME". */

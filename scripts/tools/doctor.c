@@ -23,7 +23,7 @@
 #include <sys/utsname.h>
 #include <unistd.h>
 
-/* With less, the reserve that the swap file leaves free is most of it. */
+/* Warn below this much free space: the swap file leaves a reserve free, and would have little to use. */
 #define LITTLE_SPACE GIB
 
 enum grade {
@@ -124,7 +124,8 @@ static int try_writing(const char *directory)
     return error;
 }
 
-/* The library's own choice, made as a descendant makes it, without a word. */
+/* Asks the library's own code which directory it would use. MEMSTRETCH__JOB makes it act as in a child process of a
+ * job, where it prints no warnings. */
 static void find_default_swap_directory(const char *tmpdir, char path[PATH_MAX])
 {
     static struct settings settings;

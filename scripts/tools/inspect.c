@@ -52,7 +52,8 @@ size_t strlen(const char *text)
 }
 // NOLINTEND(readability-inconsistent-declaration-parameter-name)
 
-/* A managed shell hands the marker to a static child, even if it does not see the marker itself. */
+/* Looks for the job's marker variable. The launcher cannot do that itself: a managed shell does not see the marker, but
+ * passes it to a static child such as this program. */
 static bool is_in_a_job(char **environment)
 {
     for (; *environment; environment++)
@@ -75,7 +76,7 @@ static int inspect(const char *library, const char *path, char **environment)
     struct program program, shell;
     program_inspect(&program, &host, AT_FDCWD, path, 0);
     program_inspect(&shell, &host, AT_FDCWD, "/bin/sh", 0);
-    /* The launcher's shell takes such a file for a script of its own. */
+    /* The shell runs a file of unknown format as a shell script, so the program is really /bin/sh. */
     if (program.kind == PROGRAM_OTHER_FORMAT) {
         program = shell;
         path = "/bin/sh";

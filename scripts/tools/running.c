@@ -86,7 +86,8 @@ static void add_process(struct running_job *job, const struct member *row, int p
     read_command(process);
 }
 
-/* A row has the pid that its process knows itself by, which in a container is not the one seen from here. */
+/* Adds a process that has the job's file open. Its row holds its pid in its own PID namespace, which in a container
+ * differs from the pid seen from here. */
 static void add_holder(struct running_job *job, int pid)
 {
     int inner_pid = pid;
@@ -105,7 +106,7 @@ static void add_unmanaged(struct running_job *job)
             add_process(job, row, member_pid(row->token));
 }
 
-/* Reading through a mapping would give the file's holes pages, at the job's expense. */
+/* Uses pread: reading through a mapping would allocate pages for the file's holes, and add to the job's memory. */
 static bool copy_job(int file, const struct stat *status, struct job *job)
 {
     size_t head = offsetof(struct job, members);

@@ -29,7 +29,7 @@
 struct view {
     bool live;
     size_t lines_left, columns;
-    const struct running_job *before; /* the last look, for rates */
+    const struct running_job *before; /* the previous refresh, to compute rates */
     double seconds_since;
 };
 
@@ -104,7 +104,7 @@ static bool await_refresh(bool has_keyboard)
 
 static void note_resize(int number)
 {
-    (void)number; /* it has interrupted the wait */
+    (void)number; /* the signal only has to interrupt the wait */
 }
 
 static void refresh_until_told(bool has_keyboard)

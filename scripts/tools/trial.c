@@ -42,7 +42,8 @@ static int fill_and_check(void)
 
 int trial_main(const char *flag)
 {
-    /* An exit would write statistics over the user's file. */
+    /* Starting is all that this trial tests. It ends by SIGKILL because on a normal exit the library would overwrite
+     * the file that the user's MEMSTRETCH_STATS names. */
     if (strcmp(flag, "--start") == 0)
         raise(SIGKILL);
     return fill_and_check();

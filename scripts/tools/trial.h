@@ -12,5 +12,5 @@ struct trial {
 struct trial trial_of_engine(const char *library, const char *engine);
 /* Whether the library accepts the settings in the environment. */
 struct trial trial_of_settings(const char *library);
-/* The other side of both. Returns the exit status. */
+/* What the child process of either trial runs. Returns its exit status. */
 int trial_main(const char *flag);

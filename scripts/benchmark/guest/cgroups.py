@@ -24,7 +24,8 @@ SERIAL_NUMBERS = itertools.count()
 
 
 def ordinary_user() -> int:
-    """Also keeps this module from touching the cgroups and swap of any other machine."""
+    """Returns the guest's unprivileged user. Fails outside the guest, so that a real machine's cgroups and swap are
+    never changed."""
     if "cgroup_version=" not in Path("/proc/cmdline").read_text():
         raise BenchError("this runs only inside the guest; use scripts/guest")
     return int(os.environ["GUEST_USER"])
@@ -105,7 +106,7 @@ def stage_inputs(program: Program) -> None:
 
 
 def uncache_inputs(program: Program) -> None:
-    """The next reader's cgroup is charged for them."""
+    """Drops the inputs from the page cache, so that the cgroup that reads them next is charged for them."""
     for name in program.inputs:
         with (SITE.inputs / name).open("rb") as file:
             os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)

@@ -12,12 +12,12 @@ from benchmark.project import BUILD, BenchError, call
 PACKAGE = "linux-image-amd64"  # the cloud kernel lacks zswap
 KERNEL = BUILD / "guest/kernel"
 BUSYBOX = Path("/bin/busybox")
-# ext4 asks for crc32c by name and zswap for lz4, so neither is among their dependencies.
+# ext4 loads crc32c at run time, and zswap lz4. Neither is a declared dependency, so both are listed.
 MODULES = ("virtio_pci", "virtio_blk", "9pnet_virtio", "9p", "crc32c_generic", "ext4", "lz4", "zsmalloc", "zram")
 
 
 def download(directory: Path) -> Path:
-    """The package only depends on the one that holds today's kernel."""
+    """PACKAGE is a metapackage, so this downloads the kernel package that it depends on."""
     found = re.search(r"Depends: (linux-image-\S+)", call("apt-cache", "depends", PACKAGE))
     if not found:
         raise BenchError(f"apt knows no {PACKAGE}; the guest needs Debian's package lists (apt-get update)")

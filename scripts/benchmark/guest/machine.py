@@ -19,7 +19,8 @@ SWAP_DISK = "/dev/vdb"
 DISK_BYTES = 8192 * MIB  # sparse
 MEMORY_MIB = 3072
 TIMED_OUT = 124
-# Less what only slows the emulator: a fifth level of page tables, and the hint to copy memory a byte at a time.
+# Every CPU feature but those that slow the emulator: five-level page tables, and the flags that make glibc copy with
+# `rep movsb`.
 CPU = "max,la57=off,erms=off,fsrm=off"
 # The ordinary user of the guest: the caller, who can read the project, or nobody in place of root.
 USER = os.getuid() or 65534
@@ -42,7 +43,8 @@ def quoted(path: Path) -> str:
 
 
 def qemu_command(work: Path, shares: Sequence[Path], cgroup_version: int, cores: int) -> list[str]:
-    # A panic ends QEMU, through the reboot. With fixed addresses, code translated for one process serves the next.
+    # A panic reboots, which -no-reboot turns into an exit. norandmaps lets QEMU reuse the code that it translated for
+    # one process in the next.
     command = ["qemu-system-x86_64", "-nodefaults", "-no-user-config", "-display", "none", "-nic", "none", "-no-reboot",
                "-accel", "tcg", "-cpu", CPU, "-smp", str(cores), "-m", str(MEMORY_MIB),
                "-kernel", str(kernel.KERNEL / "vmlinuz"), "-initrd", str(work / "initramfs"),

@@ -10,7 +10,7 @@ from benchmark.project import BUILD, ROOT, BenchError, run_script
 
 PYTHON = "/usr/bin/python3"
 CASES = str(ROOT / "tests/guest/cases.py")
-# These only tell a hung guest from a slow one.
+# Generous timeouts, meant only to end a guest that hangs.
 SHORT_SECONDS = 1800
 FULL_SECONDS = 4 * 3600
 # What Criterion says of the tests and suites that a filter leaves out.
@@ -19,7 +19,8 @@ FILTERED_OUT = (b": Test is disabled", b"] Running ")
 
 def test(options: argparse.Namespace) -> int:
     arguments = ["full" if options.full else "short", options.filter]
-    # Outside the guest it writes the inputs, and names the settings of its cases. Each gets a guest.
+    # On the host, cases.py writes the inputs and prints the settings that its cases need. Each setting gets its own
+    # guest.
     settings = subprocess.run([PYTHON, CASES, "prepare", *arguments], stdout=subprocess.PIPE, text=True).stdout.split()
     if not settings:
         raise BenchError(f"no case could be prepared for '{options.filter}'")
@@ -29,7 +30,8 @@ def test(options: argparse.Namespace) -> int:
         return machine.run([PYTHON, CASES, "run", *arguments, name], cgroup_version=int(version),
                            cores=2 if options.full else 1, seconds=FULL_SECONDS if options.full else SHORT_SECONDS)
 
-    # The short set spends two cores on two guests, for speed; the full set on one, so that processes truly race.
+    # The short set runs two guests of one core each, for speed. The full set runs one guest with two cores, so that its
+    # processes really run in parallel.
     kernel.fetch()
     with ThreadPoolExecutor(1 if options.full else 2) as pool:
         return max(pool.map(boot, settings))

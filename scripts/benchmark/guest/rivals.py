@@ -123,7 +123,7 @@ def report(rival: str, trials: list[Trial], plain: Outcome, score: Score) -> flo
 def compare(name: str, program: Program, percent: int, repeats: int, score: Score) -> None:
     cgroups.stage_inputs(program)
     cgroups.preload_files(program)
-    # Opening files and translating code are slow the first time. The limit keeps this run short.
+    # A short warm-up run, since opening files and translating code are slow the first time.
     cgroups.run(program, Cgroup(), cgroups.launcher(), timeout=3)
     cgroup = Cgroup()
     plain = cgroups.run(program, cgroup, timeout=PLAIN_SECONDS)

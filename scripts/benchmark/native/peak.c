@@ -2,7 +2,8 @@
  *
  *     peak REPORT COMMAND [ARGUMENT...]
  *
- * The kernel counts a child's peak from the fork on, so a parent as large as Python would set a floor under it. */
+ * A child's peak includes the memory that it had between fork and exec. If Python started the command, no peak could be
+ * lower than Python's size, so this small program starts it. */
 #include <err.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -16,7 +17,7 @@ int main(int argc, char **argv)
 {
     if (argc < 3)
         errx(EXIT_FAILURE, "usage: peak REPORT COMMAND [ARGUMENT...]");
-    prctl(PR_SET_CHILD_SUBREAPER, 1); /* orphans stay in the tree whose PSS is summed */
+    prctl(PR_SET_CHILD_SUBREAPER, 1); /* adopt orphans, so that they still count in the sum of PSS */
     struct timespec start, end;
     clock_gettime(CLOCK_MONOTONIC, &start);
     pid_t child = fork();

@@ -15,7 +15,7 @@
 #include <time.h>
 
 #define KEYS 1000000
-/* Coprime with KEYS: it scatters the popular keys over the heap. */
+/* Multiplying a rank by this spreads the popular keys over the heap. It is coprime with KEYS, so no two collide. */
 #define SCATTER 618031
 #define LOAD_BATCH 1000
 #define CLIENTS 16
@@ -101,7 +101,7 @@ static void load(int server)
     }
 }
 
-/* A rank whose logarithm is uniform has a probability in inverse proportion to it. */
+/* Draws a rank whose logarithm is uniform, so that rank N has a probability proportional to 1/N, as Zipf's law asks. */
 static uint64_t skewed_key(uint64_t *state)
 {
     double uniform = (double)(random_next(state) >> 11) * 0x1p-53;

@@ -45,7 +45,7 @@ class Mode:
     figure_limits: int  # how many of the tightest the figures use
     static_percents: tuple[int, ...]
     repeats: int  # of the plain runs, and of the pairs that a narrow target compares
-    one_pass_repeats: int  # it takes a fraction of a second, most of it the disk's
+    one_pass_repeats: int  # more, since that run is short and the disk makes its time vary
     patience: int  # a run is stopped at this many times the plain time
 
 
@@ -65,7 +65,7 @@ def benchmark_compile(directory: Path) -> Program:
 
 
 def workloads(mode: Mode, directory: Path) -> dict[str, Callable[[], Program]]:
-    """Calling one writes its inputs."""
+    """Maps each workload to a function that writes its inputs and returns its program."""
     large = 10 * FILE_LIMIT_MIB
     return {
         "compile": lambda: scaled.cc1plus(directory, mode.compile_level),

@@ -36,7 +36,7 @@ class Record:
 
 
 class Journal:
-    """Its first line says what was measured, so that runs of two builds are never mixed."""
+    """The saved runs. The first line of the file says what was measured, so that runs of two builds are never mixed."""
 
     def __init__(self, path: Path, mode: Mode, site: Site) -> None:
         self.path = path
@@ -69,7 +69,8 @@ class Journal:
         return self.result(Cell(workload, PLAIN))
 
     def missing(self, rounds: dict[Cell, int]) -> list[Cell]:
-        """Round by round, so that a machine's changing speed falls on all alike. The plain runs come first."""
+        """Lists the runs still to make, a round at a time, so that changes in the machine's speed affect all cells
+        alike. The plain runs come first."""
         cells = [cell for index in range(max(rounds.values(), default=0)) for cell, count in rounds.items()
                  if len(self.of(cell)) <= index < count]
         return sorted(cells, key=lambda cell: cell.variant != PLAIN)

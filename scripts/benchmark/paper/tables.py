@@ -68,7 +68,7 @@ def print_cells(title: str, cells: Sequence[Cell], journal: Journal) -> None:
 
 
 def sample_pages(name: str, program: Program, site: Site) -> Path:
-    """Most of the database's pages are those of its file."""
+    """Samples the heap, except for the database workload, whose memory is mostly its mapped file."""
     pages = site.stage / name
     if name == "database":
         data = (site.inputs / program.inputs[0]).read_bytes()
@@ -104,7 +104,8 @@ def print_codecs(path: Path) -> None:
 
 
 def judge_time(name: str, record: Record, base: Record, most: float, score: Score) -> None:
-    """A stopped base only understates the lead. A stopped run meets no target."""
+    """If the base run was stopped, the true ratio is even better, so it still counts. If the judged run was stopped, it
+    misses the target."""
     if record.state != OK or base.broken:
         print(score.judge(f"{name}: not shown ({record.cell.variant}: {record.state}; {base.cell.variant}: "
                           f"{base.state})", False))
@@ -128,8 +129,8 @@ def judge(mode: Mode, journal: Journal, score: Score) -> None:
         judge_time(f"{name} at {percent}%: the adaptive cache", adaptive, best, 1.1, score)
 
     never, once = map(journal.result, plan.ONE_PASS)
-    # A cache that releases pages in order of arrival serves few of a loop that it cannot hold. The reader's own heap is
-    # decompressed too, and a single pass shows how much of it.
+    # The file is larger than the cache, which releases its oldest pages first, so only a few rereads hit. The reader's
+    # own heap causes decompressions too, so require twice as many as a single pass has.
     least_served = 2 * once.counters.get("pages_decompressed", 0)
     thrice = journal.result(plan.THRICE)
     compressed, served = (thrice.counters.get(key, 0) for key in ("file_pages_compressed", "pages_decompressed"))
