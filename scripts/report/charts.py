@@ -37,20 +37,39 @@ def to_svg(axes: Any, title: str) -> str:
     return f'<svg role="img" aria-label="{title}"' + re.sub(r'<g id="[^"]*"', "<g", svg)
 
 
-def memory(run: Dump) -> str:
-    axes = new_axes(WIDE, "seconds", "MiB")
+def add_swap_panel(ram: Any, run: Dump) -> None:
+    """The limit does not cover the swap file, so it gets axes of its own, under those that have the limit's line."""
+    grid = ram.figure.add_gridspec(2, 1, height_ratios=(3, 1))
+    ram.set_subplotspec(grid[0])
+    ram.set(xlabel="")
+    ram.tick_params(labelbottom=False)
+    ram.figure.set_figheight(4 / 3 * WIDE[1])
+    disk = ram.figure.add_subplot(grid[1], sharex=ram, xlabel="seconds", ylabel="MiB on disk")
+    disk.stackplot([moment.seconds for moment in run.timeline], [moment.swapped / MIB for moment in run.timeline],
+                   colors=("#bbbbbb",))
+    disk.set_title("swap file, outside the limit", loc="left", fontsize="medium")
+
+
+def memory_axes(run: Dump) -> Any:
+    axes = new_axes(WIDE, "seconds", "MiB in RAM")
     times = [moment.seconds for moment in run.timeline]
     axes.stackplot(times, [max(0, moment.resident - moment.compressed) / MIB for moment in run.timeline],
                    [moment.compressed / MIB for moment in run.timeline],
-                   [moment.swapped / MIB for moment in run.timeline],
-                   labels=("uncompressed", "compressed cache", "swap file"), colors=(BLUE, ORANGE, "#bbbbbb"))
-    axes.plot(times, [moment.needed / MIB for moment in run.timeline], color="black", label="a plain run would hold")
+                   labels=("uncompressed", "compressed cache"), colors=(BLUE, ORANGE))
+    axes.axhline(run.limit / MIB, color=RED, linestyle="--", label="limit")
+    axes.plot(times, [moment.needed / MIB for moment in run.timeline], color=GREY, linestyle=":",
+              label="what a plain run would hold")
     if times[0] > times[-1] / 6:
         axes.text(times[0] / 2, 0.1, "far below the limit:\nnot recorded", ha="center", color=GREY,
                   transform=axes.get_xaxis_transform())
-    axes.axhline(run.limit / MIB, color=RED, linestyle="--", label="limit")
     axes.set(xlim=(0, None), ylim=(0, 1.1 * max(run.needed, min(run.limit, 2 * run.needed), MIB) / MIB))
-    return to_svg(axes, "Memory over time")
+    if any(moment.swapped for moment in run.timeline):
+        add_swap_panel(axes, run)
+    return axes
+
+
+def memory(run: Dump) -> str:
+    return to_svg(memory_axes(run), "Memory over time")
 
 
 def faults(run: Dump) -> str:

@@ -12,6 +12,11 @@ TOP_SITES = 10
 # A job may have thousands of processes. The largest get charts, and the others a row in a table.
 MOST_COMMANDS, MOST_CHARTED_RUNS = 6, 4
 POLICY = "default-src 'none'; style-src 'unsafe-inline'"
+RATIO_NOTE = ("Needed is what a plain run would have held. Ratio is the size of the compressed pages before "
+              "compression over their size after it: at 4.0, four pages fit in the memory of one.")
+HITS_NOTE = ("Where faults found their pages. An expense fault is one that the compressed cache caused, by taking "
+             "memory in which the page would have stayed. A profit fault is one that it served in place of a read from "
+             "swap, which is far slower.")
 
 
 def rough_time(seconds: float) -> str:
@@ -102,9 +107,7 @@ def run_section(run: Dump) -> list[str]:
         parts.append(note("This dump has no timeline. A process records one once it nears its limit, and writes it "
                           "as it ends."))
     if run.faults:
-        parts += ['<div class="pair"><div><h4>Expense against profit</h4>', charts.hits(run),
-                  note("Where faults found their pages. An expense page would have been in memory but for the cache; "
-                       "a profit page would have been on disk."), "</div>"]
+        parts += ['<div class="pair"><div><h4>Expense against profit</h4>', charts.hits(run), note(HITS_NOTE), "</div>"]
         if any(bucket.start for bucket in run.distances):
             parts += ["<div><h4>Refault distances</h4>", charts.distances(run),
                       note("That much more uncompressed memory would have saved the fault."), "</div>"]
@@ -114,7 +117,8 @@ def run_section(run: Dump) -> list[str]:
 
 def command_section(runs: Sequence[Dump]) -> list[str]:
     prediction = predict(runs)
-    parts = [f"<h2><code>{escape(runs[0].command)}</code></h2>", runs_table(runs), "<h3>What limit to choose</h3>"]
+    parts = [f"<h2><code>{escape(runs[0].command)}</code></h2>", runs_table(runs), note(RATIO_NOTE),
+             "<h3>What limit to choose</h3>"]
     parts += [note(prediction)] if isinstance(prediction, str) else prediction_section(prediction)
     for run in runs[:MOST_CHARTED_RUNS]:
         parts += run_section(run)

@@ -1,11 +1,11 @@
-"""The report's model, against simulated runs whose true times are known."""
+"""The report's model, against simulated runs whose true times are known, and its chart of memory."""
 import collections
 import dataclasses
 import functools
 import random
 import unittest
 
-from report import accuracy, dump, prediction
+from report import accuracy, charts, dump, prediction
 
 PAGES = 2000
 NEEDED = PAGES * dump.PAGE_BYTES
@@ -84,6 +84,22 @@ class PredictionTest(unittest.TestCase):
         errors = {0.3: 0, 0.4: 0.3, 0.6: 0.1, 0.8: -0.2, 0.9: -0.4, 1: 0}
         checks = tuple(accuracy.Check("a", share, 1, 1 + error) for share, error in errors.items())
         self.assertEqual(accuracy.Accuracy("", "", 0.5, checks).held_range(), (0.5, 0.8))
+
+
+class MemoryChart(unittest.TestCase):
+    def filled_mib(self, swapped_mib):
+        """The top of the filled areas in each panel, for a run that has 8 MiB in RAM."""
+        mib = charts.MIB
+        timeline = tuple(dump.Moment(second, 8 * mib, 2 * mib, swapped_mib * mib, 40 * mib, 0, False)
+                         for second in range(3))
+        figure = charts.memory_axes(dataclasses.replace(simulate(0.5), timeline=timeline)).figure
+        return [max(area.get_paths()[0].vertices[:, 1].max() for area in panel.collections) for panel in figure.axes]
+
+    def test_swap_is_not_stacked_on_what_the_limit_covers(self):
+        self.assertEqual(self.filled_mib(30), [8, 30])
+
+    def test_a_run_that_did_not_swap_has_one_panel(self):
+        self.assertEqual(self.filled_mib(0), [8])
 
 
 if __name__ == "__main__":
