@@ -1,4 +1,5 @@
-/* Holds the help, the man page, the completion and docs/settings.md to the option table, as the compiler reads it. */
+/* Holds the help, the man page, the completion and docs/settings.md to the option table, as the compiler reads it,
+ * and the other pages to the source. */
 #include "tests/scratch.h"
 #include "tests/scripts/shell.h"
 
@@ -129,4 +130,38 @@ Test(manuals, each_tool_of_the_help_is_in_the_man_page_and_the_completion)
         APPEND(with_space, "%s ", tool);
         cr_expect(strstr(complete(tool)->out, with_space), "%s is not offered", tool);
     }
+}
+
+/* Each check prints what is wrong, and "none" if its search found nothing to check. */
+#define IN_SOURCE "cd \"$SOURCE\" && "
+#define OR_NONE " | sort -u | { grep . || echo none; } | "
+
+Test(manuals, each_path_in_the_docs_exists)
+{
+    expect_output(shell(IN_SOURCE "grep -ohP '(?<![\\w/.-])(adaptive|allocator|cmake|compress|os|packaging|scripts|"
+                                  "shim|tests)/[\\w/.-]*[\\w/]' README.md docs/*.md" OR_NONE
+                                  "while read -r path; do [ -e \"$path\" ] || echo \"$path\"; done"),
+                  "");
+}
+
+Test(manuals, each_link_in_the_docs_leads_to_a_page_and_a_heading)
+{
+    expect_output(shell(IN_SOURCE "grep -oP '\\]\\(\\K(?!https?:)[^)]+' README.md docs/*.md" OR_NONE
+                                  "while IFS=':#' read -r page target heading; do "
+                                  "file=$(dirname \"$page\")/${target:-$(basename \"$page\")}; "
+                                  "[ -f \"$file\" ] && { [ -z \"$heading\" ] || sed -n 's/^#* //p' \"$file\" | "
+                                  "tr 'A-Z ' a-z- | tr -cd 'a-z0-9_\\n-' | grep -qx \"$heading\"; } || "
+                                  "echo \"$page: $target#$heading\"; done"),
+                  "");
+}
+
+/* A message is covered if the page quotes a part of it. Strings that the source splits are joined first. */
+Test(manuals, each_warning_and_refusal_is_on_the_troubleshooting_page)
+{
+    expect_output(shell("grep -oP '`\\K[^`]+ [^`]+ [^`]+(?=`(,| \\|))' \"$SOURCE/docs/troubleshooting.md\" | "
+                        "sed 's/(pid N)/(pid %%d)/' >quotes && echo 'going over the limit: %%s' >>quotes && "
+                        "(" IN_SOURCE "find shim allocator -name '*.c' -exec cat {} +) | tr -s '\\n ' ' ' | "
+                        "sed 's/\" \"//g' | grep -oP 'os_(warn|refuse)\\((?!\"%%s\",).*?\\);'" OR_NONE
+                        "grep -vFf quotes | cat"),
+                  "");
 }
