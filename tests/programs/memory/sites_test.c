@@ -2,6 +2,7 @@
 #include "tests/programs/run.h"
 
 #include <stdio.h>
+#include <string.h>
 
 #define SITES " MEMSTRETCH_SITES=on"
 #define ROOMY "MEMSTRETCH_LIMIT=1G"
@@ -17,7 +18,9 @@ static void expect_in_dump(const struct run *run, const char *expression)
              "if %s then true else .sites, false end' %s/*",
              expression, run->dumps);
     struct run check = run_command(command, NULL);
-    cr_expect(run->status == 0 && check.status == 0, "%s\n%s%s%s", expression, run->err, check.out, check.err);
+    /* jq succeeds on an empty file, but prints nothing. */
+    cr_expect(run->status == 0 && check.status == 0 && strncmp(check.out, "true\n", 5) == 0, "%s\n%s%s%s", expression,
+              run->err, check.out, check.err);
 }
 
 Test(sites, bytes_cold_bytes_and_faults_go_to_their_stacks)
@@ -32,12 +35,17 @@ Test(sites, bytes_cold_bytes_and_faults_go_to_their_stacks)
     cr_expect_leq(run.peak_bytes, TIGHT_BYTES);
 }
 
+/* grep prints the count of its own mappings of libunwind, and its status is 1 if there are none. */
 Test(sites, are_absent_when_off)
 {
-    struct run run = run_command("grep -c libunwind /proc/self/maps /dev/null -h", ROOMY SITES);
-    cr_expect_str_neq(run.out, "0\n0\n");
-    run = run_command("sh -c '! grep libunwind /proc/self/maps'", ROOMY);
-    expect_in_dump(&run, "has(\"sites\") | not");
+    const char *command = "grep -c libunwind /proc/self/maps";
+    struct run on = run_command(command, ROOMY SITES), off = run_command(command, ROOMY);
+    cr_expect(on.status == 0 && strtol(on.out, NULL, 10) > 0, "%d %s%s", on.status, on.out, on.err);
+    cr_expect(off.status == 1 && strcmp(off.out, "0\n") == 0, "%d %s%s", off.status, off.out, off.err);
+    on = run_command("ls", ROOMY SITES);
+    off = run_command("ls", ROOMY);
+    expect_in_dump(&on, "has(\"sites\")");
+    expect_in_dump(&off, "has(\"sites\") | not");
 }
 
 Test(sites, take_no_descriptor_and_no_global_symbol)

@@ -1,6 +1,10 @@
 /* libc's hot calls, which skip the guard's trap when their buffer is open. */
 #include "tests/programs/cold.h"
 
+#include <limits.h>
+#include <poll.h>
+#include <sys/epoll.h>
+#include <sys/socket.h>
 #include <sys/time.h>
 #include <sys/uio.h>
 
@@ -100,23 +104,23 @@ static void run_short_of_memory(void)
     CHECK(holds(page, PAGE, 1));
 }
 
-/* The kernel shows the stack pointer of the call that reads this file. A call that has trapped is made from a stack of
- * the library's, far from the program's. */
-static bool was_made_in_place(const char *report)
+/* The report is a thread's /proc/TID/syscall, which shows the stack pointer of its call. A call that has trapped is
+ * made from a stack of the library's, far from the program's frame. */
+static bool was_made_near(const void *frame, const char *report)
 {
     const char *field = report;
     for (int skipped = 0; skipped < 7; skipped++) { /* the number and six arguments */
         field = strchr(field + 1, ' ');
         CHECK(field);
     }
-    return (uintptr_t)__builtin_frame_address(0) - strtoul(field, NULL, 16) + 4 * PAGE < 8 * PAGE;
+    return (uintptr_t)frame - strtoul(field, NULL, 16) + 4 * PAGE < 8 * PAGE;
 }
 
 static bool preadv_skips_the_trap(int fd)
 {
     char report[256] = "";
     CHECK(preadv(fd, &(struct iovec){report, sizeof report - 1}, 1, 0) > 0);
-    return was_made_in_place(report);
+    return was_made_near(__builtin_frame_address(0), report);
 }
 
 /* preadv can be cancelled, so from glibc 2.41 it has no place of its own. */
@@ -129,6 +133,81 @@ SCENARIO(hot_calls_skip_the_trap_while_roomy)
     CHECK(skipped > 900);
     run_short_of_memory();
     CHECK(preadv_skips_the_trap(fd) == !is_managed());
+}
+
+static bool pread64_skips_the_trap(int fd, char *page)
+{
+    ssize_t length = pread64(fd, page, PAGE - 1, 0);
+    CHECK(length > 0);
+    page[length] = '\0';
+    return was_made_near(__builtin_frame_address(0), page);
+}
+
+/* The detours are closed by then, as preadv shows, so only a direct call can skip the trap. */
+SCENARIO(an_open_buffer_skips_the_trap_while_tight)
+{
+    int fd = open("/proc/self/syscall", O_RDONLY), skipped = 0;
+    char *page = cold_bytes(PAGE, 1);
+    run_short_of_memory();
+    CHECK(fd >= 0 && preadv_skips_the_trap(fd) == !is_managed());
+    CHECK(pread64_skips_the_trap(fd, page) == !is_managed()); /* the page was evicted */
+    for (int round = 0; round < 1000; round++)
+        skipped += pread64_skips_the_trap(fd, page);
+    CHECK(skipped > 900);
+}
+
+struct waiter {
+    long number;
+    atomic_int tid;
+    void *_Atomic frame;
+    int socket, epoll;
+    struct pollfd polled;
+    struct epoll_event buffer;
+};
+
+/* Nothing comes from the socket, and nothing more fits in it. */
+static void *wait_in_call(void *argument)
+{
+    struct waiter *waiter = argument;
+    waiter->frame = __builtin_frame_address(0);
+    waiter->tid = gettid();
+    long result = waiter->number == SYS_read       ? read(waiter->socket, &waiter->buffer, 1)
+                  : waiter->number == SYS_write    ? write(waiter->socket, &waiter->buffer, 1)
+                  : waiter->number == SYS_recvfrom ? recv(waiter->socket, &waiter->buffer, 1, 0)
+                  : waiter->number == SYS_sendto   ? send(waiter->socket, &waiter->buffer, 1, 0)
+                  : waiter->number == SYS_poll     ? poll(&waiter->polled, 1, -1)
+                                                   : epoll_wait(waiter->epoll, &waiter->buffer, 1, -1);
+    CHECK(result == LONG_MIN); /* it should have waited until it was cancelled */
+    return NULL;
+}
+
+/* The buffers are on the main stack, which is always open. */
+static bool waits_in_place(long number, int socket, int epoll)
+{
+    struct waiter waiter = {.number = number, .socket = socket, .epoll = epoll, .polled = {socket, POLLIN, 0}};
+    pthread_t thread = start_thread(wait_in_call, &waiter);
+    await_call(&waiter.tid, number);
+    char path[64], report[256] = "";
+    snprintf(path, sizeof path, "/proc/%d/syscall", waiter.tid);
+    int fd = open(path, O_RDONLY);
+    CHECK(read(fd, report, sizeof report - 1) > 0 && close(fd) == 0);
+    CHECK(pthread_cancel(thread) == 0 && join(thread) == PTHREAD_CANCELED);
+    return was_made_near(waiter.frame, report);
+}
+
+SCENARIO(calls_that_wait_skip_the_trap_while_tight)
+{
+    int epoll = epoll_create1(0);
+    CHECK(epoll >= 0 && socketpair(AF_UNIX, SOCK_STREAM, 0, ends) == 0);
+    while (send(ends[0], "", 1, MSG_DONTWAIT) == 1)
+        ;
+    run_short_of_memory();
+    CHECK(waits_in_place(SYS_read, ends[0], epoll));
+    CHECK(waits_in_place(SYS_write, ends[0], epoll));
+    CHECK(waits_in_place(SYS_recvfrom, ends[0], epoll));
+    CHECK(waits_in_place(SYS_sendto, ends[0], epoll));
+    CHECK(waits_in_place(SYS_poll, ends[0], epoll));
+    CHECK(waits_in_place(SYS_epoll_wait, ends[0], epoll));
 }
 
 /* All of these share a place from glibc 2.41. Only the guard knows of a pending SIGSEGV. */
