@@ -46,6 +46,14 @@ endfunction()
 memstretch_add_library(memstretch product lib)
 install(TARGETS memstretch LIBRARY DESTINATION lib)
 
+# The same library with assertions of the page states and the locks, for the tests.
+if(MEMSTRETCH_TESTS)
+  add_library(checked_flags INTERFACE)
+  target_link_libraries(checked_flags INTERFACE product_flags)
+  target_compile_definitions(checked_flags INTERFACE MEMSTRETCH_CHECKED)
+  memstretch_add_library(memstretch_checked checked lib/checked)
+endif()
+
 # For the tools and the benchmarks.
 memstretch_add_archive(product ${portable_layers})
 target_link_libraries(product_parts INTERFACE ${codec_archives})

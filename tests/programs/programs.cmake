@@ -21,3 +21,9 @@ target_compile_definitions(program_tests PRIVATE BUILD_DIRECTORY="${PROJECT_BINA
                            SOURCE_DIRECTORY="${PROJECT_SOURCE_DIR}")
 target_link_libraries(program_tests PRIVATE PkgConfig::criterion)
 add_test(NAME programs COMMAND program_tests)
+
+# The races once more, on the library with assertions. Torture runs in every regime, and the other races in the two
+# regimes where threads meet most.
+add_test(NAME checked_races COMMAND program_tests --filter
+         "@(torture/*|page_races/*|regime_*/torture|regime_evicting_with_the_evictor/*|regime_several_processes/*)")
+set_tests_properties(checked_races PROPERTIES ENVIRONMENT MEMSTRETCH__TEST_CHECKED=1)

@@ -25,6 +25,11 @@ bool is_long_run(void)
     return getenv("MEMSTRETCH__TEST_LONG") != NULL;
 }
 
+static const char *library_folder(void)
+{
+    return getenv("MEMSTRETCH__TEST_CHECKED") ? "lib/checked" : "lib";
+}
+
 static char *read_file(const char *path)
 {
     struct stat status;
@@ -78,8 +83,8 @@ struct run run_command(const char *command, const char *settings)
     if (settings)
         cr_assert(
             asprintf(&line,
-                     "export HOME=$PWD LD_PRELOAD=$BUILD/lib/libmemstretch.so MEMSTRETCH_STATS=$PWD/%s/%%p %s; exec %s",
-                     run.dumps, settings, command) > 0);
+                     "export HOME=$PWD LD_PRELOAD=$BUILD/%s/libmemstretch.so MEMSTRETCH_STATS=$PWD/%s/%%p %s; exec %s",
+                     library_folder(), run.dumps, settings, command) > 0);
     else
         cr_assert(asprintf(&line, "export HOME=$PWD; exec %s", command) > 0);
     pid_t child = fork();

@@ -1,5 +1,6 @@
 /* Runs a command plainly or under the built library, in the test's scratch directory, and looks at it from outside.
- * A command is a line for sh, whose last program replaces the shell. It can use $SCENARIOS, $BUILD and $SOURCE. */
+ * A command is a line for sh, whose last program replaces the shell. It can use $SCENARIOS, $BUILD and $SOURCE.
+ * If MEMSTRETCH__TEST_CHECKED is set, the library is the one with assertions. */
 #pragma once
 
 #include "tests/scratch.h"
