@@ -1,7 +1,8 @@
 """Runs programs plainly and under memstretch, and prints peaks and time ratios beside their targets.
 
 Flags after -- go to memstretch, as in: scripts/bench half -p python -r 1 -- --codec lz4
-The status is 1 if a run failed, gave another output or went over its limit, and 3 if only a target was missed.
+The status is 1 if a run failed, was stopped, gave another output or went over its limit, and 3 if only a target was
+missed.
 """
 import argparse
 import dataclasses
@@ -11,7 +12,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from benchmark import codec_suite, inputs, report
-from benchmark.compare import compare
+from benchmark.compare import Unfinished, compare
 from benchmark.programs import PROGRAMS
 from benchmark.project import BUILD, MIB, BenchError, Site, open_site, run_script
 from benchmark.suites import CODECS, GROUPS, SUITES, Case, Suite
@@ -24,7 +25,7 @@ def positive(text: str) -> int:
 
 
 def describe_suites() -> str:
-    lines = [f"  {name:10}{suite.title}: {', '.join(dict.fromkeys(case.program for case in suite.cases))}"
+    lines = [f"  {name:10}{title_of(suite)}: {', '.join(dict.fromkeys(case.program for case in suite.cases))}"
              for name, suite in SUITES.items()]
     lines += [f"  {CODECS:10}The codecs on the heaps of {', '.join(codec_suite.HEAPS)}", "", "groups of suites:"]
     lines += [f"  {name:10}{' '.join(members)}" for name, members in GROUPS.items() if name != "all"] + ["  all"]
@@ -41,8 +42,11 @@ def parse_arguments(arguments: list[str]) -> argparse.Namespace:
                         help="the limit, as a percentage of the plain peak; drops the targets")
     parser.add_argument("-r", "--repeats", type=positive, default=3, metavar="N", help="pairs of runs (default: 3)")
     parser.add_argument("--engine", help="short for -- --engine ENGINE")
-    parser.add_argument("--patience", type=positive, default=50, metavar="N",
-                        help="stop a run at N times the plain time, plus a minute (default: 50)")
+    parser.add_argument("--docker", action=argparse.BooleanOptionalAction,
+                        help="run under a seccomp filter like Docker's, or not (default: as the suite says)")
+    parser.add_argument("--patience", type=positive, metavar="N",
+                        help="stop a run at N times the plain time, plus a minute (default: 50); in the group real, "
+                        "with no extra minute (default: 10)")
     parser.add_argument("--inputs", type=Path, default=BUILD / "inputs", metavar="DIRECTORY",
                         help="where generated inputs are kept (default: build/inputs)")
     parser.add_argument("--build", type=Path, metavar="DIRECTORY", help="measure this build as it is")
@@ -85,20 +89,34 @@ def available_mib() -> int:
     return int(words[words.index("MemAvailable:") + 1]) * 1024 // MIB
 
 
-def run_suite(name: str, suite: Suite, site: Site, options: argparse.Namespace, score: report.Score) -> None:
-    flags = [*suite.flags, *options.flags]
-    print(f"\n{name}: {suite.title}" + (f" ({' '.join(flags)})" if flags else ""), report.HEADING, sep="\n")
+def with_options(suite: Suite, options: argparse.Namespace) -> Suite:
+    return dataclasses.replace(suite, flags=(*suite.flags, *options.flags), patience=options.patience or suite.patience,
+                               docker=suite.docker if options.docker is None else options.docker)
+
+
+def title_of(suite: Suite) -> str:
+    return suite.title + (", under Docker's filter" if suite.docker else "") + (
+        f" ({' '.join(suite.flags)})" if suite.flags else "")
+
+
+def run_suite(name: str, suite: Suite, site: Site, repeats: int, score: report.Score) -> None:
+    print(f"\n{name}: {title_of(suite)}", report.HEADING, sep="\n")
     results = []
     for case in suite.cases:
         needed = PROGRAMS[case.program].needs_mib
         if needed > available_mib() * 0.9:
-            print(f"{case.program:14}skipped: the plain run needs {needed} MiB, and {available_mib()} are available")
+            print(f"{case.program:15}skipped: the plain run needs {needed} MiB, and {available_mib()} are available")
             continue
         try:
-            results.append(compare(case, site, flags, options.repeats, options.patience))
-            report.print_case(results[-1], score)
+            result = compare(case, suite, site, repeats)
         except BenchError as error:
-            print(f"{case.program:14}{score.fail(str(error))}")
+            print(f"{case.program:15}{score.fail(str(error))}")
+            continue
+        if isinstance(result, Unfinished):
+            report.print_unfinished(result, score)
+        else:
+            report.print_case(result, score)
+            results.append(result)
     report.print_summary(suite, results, score)
 
 
@@ -120,7 +138,7 @@ def main() -> int:
         build = (options.build or BUILD).resolve()
         with open_site(options.inputs.resolve(), build) as site:
             for name, suite in suites.items():
-                run_suite(name, suite, site, options, score)
+                run_suite(name, with_options(suite, options), site, options.repeats, score)
             if heaps:
                 codec_suite.run(heaps, site, build, score)
     except (BenchError, OSError) as error:

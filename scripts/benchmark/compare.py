@@ -1,15 +1,15 @@
 """Measures one case. Plain and managed runs alternate, so that changes in the machine's speed affect both alike."""
 import dataclasses
+import functools
 import statistics
-from collections.abc import Sequence
 
 from benchmark.measure import Run, measure
 from benchmark.programs import PROGRAMS
-from benchmark.project import BenchError, Site
-from benchmark.suites import Case
+from benchmark.project import BenchError, Site, Stopped
+from benchmark.suites import Case, Suite
 
-# Added to the time that a managed run is allowed, for short programs and for loading a server.
-GRACE_SECONDS = 60
+# Reading smaps_rollup holds a lock that mprotect needs, so a sampled run is allowed this many times as long.
+SAMPLING_SLOWDOWN = 3
 
 
 @dataclasses.dataclass(frozen=True)
@@ -58,26 +58,50 @@ class Comparison:
         return statistics.median_low(pair.managed.total(key) for pair in self.weighed)
 
 
-def compare(case: Case, site: Site, flags: Sequence[str], repeats: int, patience: float) -> Comparison:
+@dataclasses.dataclass(frozen=True)
+class Unfinished:
+    """A case whose managed run was stopped for taking too long."""
+    case: Case
+    limit_bytes: int
+    plain_peak: int
+    plain_seconds: float
+    stopped_at_seconds: float
+
+
+def run_plainly(case: Case, suite: Suite, site: Site, *, sample: bool = False, like: Run | None = None) -> Run:
+    try:
+        run = measure(PROGRAMS[case.program], site, sample=sample, docker=suite.docker)
+    except BenchError as error:
+        raise BenchError(f"the plain run: {error}") from error
+    if not run.peak_bytes:
+        raise BenchError("the plain run ended before its peak could be sampled")
+    if like and run.digest != like.digest:
+        raise BenchError("two plain runs differ in their output")
+    return run
+
+
+def compare(case: Case, suite: Suite, site: Site, repeats: int) -> Comparison | Unfinished:
     """Sampling PSS and writing a dump for each process slow a job, so a job of several processes gets one more pair of
-    runs for its peak, whose times are dropped."""
+    runs for its peak, whose times are dropped. The plain one comes first, since it sets the limit. The managed one
+    comes last, so that no time goes into it if a timed run is stopped."""
     program = PROGRAMS[case.program]
     several = program.several_processes
-    pairs: list[Pair] = []
-    limit = case.limit
-    for index in range(repeats + several):
-        sample = several and index == 0
+    first = run_plainly(case, suite, site, sample=several)
+    limit = case.limit or int(first.peak_bytes * case.share)
+    run_managed = functools.partial(measure, program, site, ["--limit", str(limit), *suite.flags], docker=suite.docker)
+
+    timed: list[Pair] = []
+    for _ in range(repeats):
+        plain = run_plainly(case, suite, site, like=first) if timed or several else first
+        timeout = plain.seconds * suite.patience + suite.grace_seconds
         try:
-            plain = measure(program, site, sample=sample)
-        except BenchError as error:
-            raise BenchError(f"the plain run: {error}") from error
-        if not plain.peak_bytes:
-            raise BenchError("the plain run ended before its peak could be sampled")
-        if pairs and plain.digest != pairs[0].plain.digest:
-            raise BenchError("two plain runs differ in their output")
-        limit = limit or int(plain.peak_bytes * case.share)
-        managed = measure(program, site, ["--limit", str(limit), *flags], sample=sample, stats=sample or not several,
-                          timeout=plain.seconds * patience + GRACE_SECONDS)
-        pairs.append(Pair(plain, managed))
-    assert limit
-    return Comparison(case, limit, tuple(pairs[several:]), tuple(pairs[:1] if several else pairs))
+            timed.append(Pair(plain, run_managed(stats=not several, timeout=timeout)))
+        except Stopped:
+            return Unfinished(case, limit, first.peak_bytes, plain.seconds, timeout)
+    if not several:
+        return Comparison(case, limit, tuple(timed), tuple(timed))
+    try:
+        sampled = run_managed(stats=True, sample=True, timeout=timeout * SAMPLING_SLOWDOWN)
+    except BenchError as error:
+        raise BenchError(f"the run that samples the peak: {error}") from error
+    return Comparison(case, limit, tuple(timed), (Pair(first, sampled),))

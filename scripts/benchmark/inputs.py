@@ -65,11 +65,27 @@ WRITERS: dict[str, Callable[[Path], None]] = {
 }
 
 
+def set_up_job(script: Path, directory: Path) -> None:
+    """Calls the script's set_up in an empty directory, and leaves a copy of the script there as job.sh. The copy is
+    made last, so a set-up that failed, or whose script has changed, is done again."""
+    copy = directory / "job.sh"
+    if copy.exists() and copy.read_bytes() == script.read_bytes():
+        return
+    if directory.exists():
+        shutil.rmtree(directory)
+    directory.mkdir(parents=True)
+    call("env", "-C", directory, "sh", "-ec", '. "$0"; set_up', script)
+    shutil.copyfile(script, copy)
+
+
 def prepare(directory: Path, names: Iterable[str]) -> None:
-    """Copies the named files of workloads/, and generates the others. Writes nothing that is current already."""
+    """Copies the named files of workloads/, sets up the jobs named jobs/NAME, and generates the other inputs. Writes
+    nothing that is current already."""
     directory.mkdir(parents=True, exist_ok=True)
     for name in names:
-        if name not in WRITERS:
+        if name.startswith("jobs/"):
+            set_up_job(SOURCES / f"{name}.sh", directory / name)
+        elif name not in WRITERS:
             if not (directory / name).exists() or not filecmp.cmp(SOURCES / name, directory / name, shallow=False):
                 shutil.copyfile(SOURCES / name, directory / name)
         elif not (directory / name).exists():

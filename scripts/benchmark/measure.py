@@ -14,7 +14,7 @@ from typing import Any
 
 from benchmark import process_tree
 from benchmark.programs import Program
-from benchmark.project import BenchError, Site, call, environment
+from benchmark.project import BenchError, Site, Stopped, call, environment
 from benchmark.servers import Server, Service
 
 SAMPLE_SECONDS = 0.01
@@ -104,7 +104,7 @@ def execute(command: Sequence[str], server: Server | None, site: Site, scratch: 
             process_tree.kill_tree(parent.pid)
             parent.wait()
         if watcher.timed_out:
-            raise BenchError(f"stopped after {timeout:.0f} s")
+            raise Stopped(f"stopped after {timeout:.0f} s")
     return service, watcher.peak_bytes
 
 
@@ -116,14 +116,17 @@ def read_dump(path: Path) -> dict[str, Any]:
 
 
 def measure(program: Program, site: Site, flags: Sequence[str] | None = None, *, timeout: float = 3600,
-            stats: bool = False, sample: bool = False) -> Run:
-    """Runs under memstretch if there are `flags`. With `sample` the peak is the summed PSS, and the time suffers."""
+            stats: bool = False, sample: bool = False, docker: bool = False) -> Run:
+    """Runs under memstretch if there are `flags`. With `sample` the peak is the summed PSS, and the time suffers.
+    With `docker` it runs under a seccomp filter like Docker's."""
     with tempfile.TemporaryDirectory(dir=site.stage) as name:
         scratch = Path(name)
         server = program.server(site, scratch) if program.server else None
         command = server.command if server else command_of(program, site, scratch)
         if flags is not None:
             command = [str(site.launcher), *([f"--stats={scratch}/%p.json"] if stats else []), *flags, "--", *command]
+        if docker:
+            command = [str(site.tool("like_docker")), *command]
         service, sampled_bytes = execute(command, server, site, scratch, timeout, sample)
 
         report = (scratch / "report").read_text().split() if (scratch / "report").exists() else ["unknown"]

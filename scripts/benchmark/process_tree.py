@@ -1,6 +1,7 @@
 """Looks at the descendants of a process from outside."""
 import contextlib
 import ctypes
+import time
 
 import psutil
 
@@ -36,9 +37,25 @@ def summed_pss_bytes(ancestor: int) -> int:
     return total if set(descendants(ancestor)) == set(members) else 0
 
 
-def kill_tree(ancestor: int) -> None:
+def kill_descendants(ancestor: int) -> bool:
+    """Returns whether any was still running."""
+    found = False
     for process in descendants(ancestor):
         with contextlib.suppress(psutil.NoSuchProcess):
+            # A zombie's other threads may still run, so it gets the signal too.
+            found |= process.status() != psutil.STATUS_ZOMBIE
             process.kill()
+    return found
+
+
+def kill_tree(ancestor: int) -> None:
+    """The ancestor adopts orphans. It is suspended and killed last, so that a process that is forked meanwhile stays in
+    the tree and is found by the next round."""
     with contextlib.suppress(psutil.NoSuchProcess):
-        psutil.Process(ancestor).kill()
+        root = psutil.Process(ancestor)
+        root.suspend()
+        try:
+            while kill_descendants(ancestor):
+                time.sleep(0.01)
+        finally:
+            root.kill()

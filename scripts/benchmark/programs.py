@@ -25,6 +25,15 @@ def make(target: str, jobs: int, source: str) -> Program:
                    several_processes=True)
 
 
+def job(name: str, packages: str, argument: str = "", needs_mib: int = 0) -> Program:
+    """A script of workloads/jobs/, which defines two functions. `set_up` writes the inputs into the current directory,
+    once and untimed. `run` is the job: it starts in that directory, writes only into the empty directory $OUT, and
+    prints what is compared with the plain run. Both run under `sh -e`, which misses a failure inside a pipeline, so
+    they use none."""
+    return Program(f"sh -ec 'OUT=$0; cd jobs/{name}; . ./job.sh; run {argument}' {{scratch}}", (f"jobs/{name}",),
+                   several_processes=True, needs_mib=needs_mib, packages=packages)
+
+
 PROGRAMS = {
     "python": Program("/usr/bin/python3 records.py log.txt", ("records.py", "log.txt")),
     "sqlite": Program("sqlite3 :memory: '.read orders.sql'", ("orders.sql",)),
@@ -52,4 +61,20 @@ PROGRAMS = {
     "postgres": Program(server=servers.Postgres, several_processes=True, packages="postgres"),
     "small-c": make("c", 2, "small"),
     "starts": Program("sh -c 'for i in $(seq 2000); do /bin/true; done'", several_processes=True, work=2000),
+
+    "parallel_build": job("parallel_build", "build", "8", needs_mib=2300),
+    "parallel_32": job("parallel_build", "build", "32", needs_mib=9000),
+    "pytest_xdist": job("pytest_xdist", "job-pytest"),
+    "clang": job("clang", "job-clang"),
+    "ghc": job("ghc", "job-ghc"),
+    "link_bfd": job("link", "job-link", "bfd"),
+    "link_lld": job("link", "job-link", "lld"),
+    "tsc": job("tsc", "job-tsc"),
+    "pandas": job("pandas", "job-pandas"),
+    "rustc_lto": job("rustc_lto", "job-rustc"),
+    "samtools_sort": job("samtools_sort", "job-samtools"),
+    "minimap2": job("minimap2", "job-minimap2"),
+    "go_build": job("go_build", "job-go"),
+    "collector": Program("/usr/bin/python3 collector.py", ("collector.py",), packages="python"),
+    "stream": Program("/usr/bin/python3 stream.py", ("stream.py",), packages="python"),
 }

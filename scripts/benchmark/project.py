@@ -17,6 +17,10 @@ class BenchError(Exception):
     """A measurement could not be made. The message says why."""
 
 
+class Stopped(BenchError):
+    """A run took too long, and was ended."""
+
+
 @dataclasses.dataclass(frozen=True)
 class Site:
     inputs: Path

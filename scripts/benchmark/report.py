@@ -3,13 +3,13 @@ import dataclasses
 import statistics
 from collections.abc import Sequence
 
-from benchmark.compare import Comparison
+from benchmark.compare import Comparison, Unfinished
 from benchmark.programs import PROGRAMS
 from benchmark.project import MIB
 from benchmark.suites import Suite
 
-HEADING = (f"{'':14}{'plain':>7}{'limit':>7}{'peak':>7}{'plain':>8}{'managed':>8}\n"
-           f"{'program':14}{'MiB':>7}{'MiB':>7}{'MiB':>7}{'s':>8}{'s':>8}{'ratio':>7}{'range':>13}{'faults':>9}"
+HEADING = (f"{'':15}{'plain':>7}{'limit':>7}{'peak':>7}{'plain':>8}{'managed':>8}\n"
+           f"{'program':15}{'MiB':>7}{'MiB':>7}{'MiB':>7}{'s':>8}{'s':>8}{'ratio':>7}{'range':>13}{'faults':>9}"
            f"{'swap MiB':>9}")
 
 
@@ -75,12 +75,20 @@ def latency(result: Comparison) -> list[str]:
 
 def print_case(result: Comparison, score: Score) -> None:
     spread = f"{min(result.ratios):.2f}-{max(result.ratios):.2f}"
-    print(f"{result.case.program:14}{result.plain_peak / MIB:7.0f}{result.limit_bytes / MIB:7.1f}"
+    print(f"{result.case.program:15}{result.plain_peak / MIB:7.0f}{result.limit_bytes / MIB:7.1f}"
           f"{result.managed_peak / MIB:7.1f}{result.plain_seconds:8.2f}{result.managed_seconds:8.2f}"
           f"{result.ratio:7.2f}{spread:>13}{result.counter('faults'):9}"
           f"{result.counter('swap_bytes_written') / MIB:9.0f}  " + "; ".join(verdicts(result, score) + latency(result)))
     for warning in sorted({line for pair in result.timed + result.weighed for line in pair.managed.warnings})[:3]:
-        print(f"{'':14}{warning}")
+        print(f"{'':15}{warning}")
+
+
+def print_unfinished(result: Unfinished, score: Score) -> None:
+    """The managed time and the ratio are lower bounds."""
+    ratio = result.stopped_at_seconds / result.plain_seconds
+    print(f"{result.case.program:15}{result.plain_peak / MIB:7.0f}{result.limit_bytes / MIB:7.1f}{'':7}"
+          f"{result.plain_seconds:8.2f}{f'>{result.stopped_at_seconds:.1f}':>8}{f'>{ratio:.1f}':>7}{'':31}  "
+          + score.fail(f"stopped at {ratio:.1f} times the plain time"))
 
 
 def print_summary(suite: Suite, results: Sequence[Comparison], score: Score) -> None:
@@ -88,8 +96,10 @@ def print_summary(suite: Suite, results: Sequence[Comparison], score: Score) -> 
     complete = len(results) == len(suite.cases) and not any(map(defects_of, results))
     if len(results) > 1 and not suite.scaling:
         mean = statistics.geometric_mean(result.ratio for result in results)
+        missing = len(suite.cases) - len(results)
+        left_out = f", without the {missing} of {len(suite.cases)} that have no ratio" if missing else ""
         print(score.at_most("geometric mean", mean, suite.mean) if suite.mean and complete
-              else f"geometric mean {mean:.2f}x")
+              else f"geometric mean {mean:.2f}x{left_out}")
     if suite.scaling and complete:
         first, last = (result.managed_seconds / PROGRAMS[result.case.program].work for result in results)
         print(score.at_most(f"time per byte, {results[1].case.program} over {results[0].case.program}:", last / first,

@@ -23,6 +23,14 @@ class Suite:
     flags: tuple[str, ...] = ()
     mean: float | None = None  # the most for the geometric mean of the time ratios
     scaling: float | None = None  # the most for the last case's managed time for each unit of work, over the first's
+    docker: bool = False  # plain and managed runs are under a seccomp filter like Docker's
+    patience: int = 50  # a managed run is stopped at this many times the plain time
+    grace_seconds: int = 60  # added to that, for short programs and for loading a server
+
+
+def real_jobs(title: str, *cases: Case, flags: tuple[str, ...] = (), docker: bool = True) -> Suite:
+    """These take seconds even plainly, so one that thrashes is stopped sooner than in the other suites."""
+    return Suite(title, cases, flags, docker=docker, patience=10, grace_seconds=0)
 
 
 MPROTECT = ("--engine", "mprotect")
@@ -54,6 +62,17 @@ SUITES = {
     "postgres": Suite("PostgreSQL: pgbench and a large sort", (Case("postgres"),)),
     "starts": Suite("Short processes with memory to spare",
                     (Case("small-c", limit=SPARE, time=1.05), Case("starts", limit=SPARE, added_ms=1))),
+
+    "docker": real_jobs("Builds, tests and analyses",
+                        Case("parallel_build", 0.25, time=1.3), Case("parallel_32", 0.06, time=1.5),
+                        Case("pytest_xdist", time=1.6), Case("clang", time=2), Case("ghc", time=3),
+                        Case("link_bfd", time=2.5), Case("link_lld", time=3), Case("tsc", time=1.4),
+                        Case("pandas", time=1.5), Case("rustc_lto", time=1.8)),
+    "genomes": real_jobs("Random access in genomics", Case("samtools_sort", 0.85, time=3),
+                         Case("minimap2", 0.85, time=3), flags=("--engine", "userfaultfd"), docker=False),
+    "tiny": real_jobs("300 tiny C files with memory to spare", Case("small-c", limit=SPARE, time=1.1)),
+    "sweeps": real_jobs("Repeated passes over all memory", Case("collector", time=2), Case("stream", time=2)),
+    "static": real_jobs("A statically linked compiler", Case("go_build")),
 }
 
 # Not in SUITES, since it runs no program under memstretch.
@@ -63,5 +82,6 @@ GROUPS = {
     "core": ("half", "hard", "swap", "tenfold", CODECS),
     "speed": ("seven", "third", "random", "map", "spare", "redis", "threads", "large"),
     "jobs": ("build", "family", "postgres", "starts"),
+    "real": ("docker", "genomes", "tiny", "sweeps", "static"),
     "all": (*SUITES, CODECS),
 }

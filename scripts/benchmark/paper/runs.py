@@ -9,7 +9,7 @@ from pathlib import Path
 from benchmark.measure import measure
 from benchmark.paper.plan import FILE_LIMIT_MIB, Cell, Mode
 from benchmark.programs import Program
-from benchmark.project import MIB, BenchError, Site
+from benchmark.project import MIB, BenchError, Site, Stopped
 
 PLAIN = "plain"
 OK, STOPPED = "ok", "stopped"
@@ -93,7 +93,7 @@ def run_cell(cell: Cell, program: Program, site: Site, journal: Journal, patienc
     try:
         run = measure(program, site, cell.flags(limit), timeout=timeout, stats=True)
     except BenchError as error:
-        stopped = str(error).startswith("stopped after")
+        stopped = isinstance(error, Stopped)
         return Record(cell, STOPPED if stopped else str(error), timeout if stopped else 0, limit)
     state = ("the output differs" if run.digest != plains[0].digest else
              "no stats were written" if not run.dumps else
