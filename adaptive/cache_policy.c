@@ -1,5 +1,7 @@
 #include "adaptive/cache_policy.h"
 
+#include "adaptive/arithmetic.h"
+
 /* With less than a quarter of the room, a program spends its time faulting on what the cache has just taken. */
 #define PROGRAM_SHARE_DIVISOR 4
 /* In a small room that quarter would not hold a few eviction runs and fault-around windows. */
@@ -22,11 +24,6 @@ static const struct {
     [POLICY_SLUGGISH] = {4, 6},
     [POLICY_AGGRESSIVE] = {1, 1},
 };
-
-static size_t larger(size_t a, size_t b)
-{
-    return a > b ? a : b;
-}
 
 void cache_policy_review(struct cache_policy *policy, struct cache_costs costs, size_t room_bytes)
 {

@@ -1,18 +1,10 @@
 /* Sizes the compressed cache (the paper's section 3 and Figure 5). Hits in, decisions out. */
 #pragma once
 
+#include "adaptive/policy.h"
+
 #include <stdbool.h>
 #include <stddef.h>
-
-enum policy_kind {
-    POLICY_AUTO,
-    POLICY_REFERENCE,
-    POLICY_SLUGGISH,
-    POLICY_AGGRESSIVE,
-    POLICY_STATIC,
-    POLICY_OFF,
-    POLICY_COUNT
-};
 
 struct cache_policy {
     enum policy_kind kind;

@@ -47,7 +47,7 @@ size_t coldness_capacity(enum page_queue queue, size_t open_pages);
 /* The queue that the next batch of victims comes from. */
 enum page_queue coldness_choose(struct coldness *coldness, const size_t lengths[PAGE_QUEUES], size_t batch_pages);
 
-/* Whether the page at the head of its queue goes round again. A trial spares none: a queue that is only ever tried
+/* Whether the page at the head of its queue goes round again. Exploring spares none: a queue that is only ever explored
  * turns so slowly that pages which were hot once would never leave. */
 static inline bool coldness_spares(const struct coldness *coldness, struct warmth *warmth)
 {

@@ -1,27 +1,24 @@
 #include "adaptive/drift.h"
 
+#include "adaptive/arithmetic.h"
+
 /* Exact counts may take this share of the time. Each stalls the process's faults. */
 #define COUNTING_DIVISOR 50
 
-static size_t less(size_t a, size_t b)
-{
-    return a > b ? a - b : 0;
-}
-
 void drift_note_count(struct drift *drift, struct drift_reading quick, size_t exact_bytes, uint64_t start, uint64_t end)
 {
-    drift->unknown_bytes = less(exact_bytes, quick.known_bytes);
+    drift->unknown_bytes = minus(exact_bytes, quick.known_bytes);
     drift->file_bytes = quick.file_bytes;
     drift->next_count = end + (end - start) * COUNTING_DIVISOR;
 }
 
 size_t drift_estimate(const struct drift *drift, struct drift_reading quick)
 {
-    size_t least = less(quick.resident_bytes, quick.known_bytes + drift->most_bytes);
-    size_t most = less(quick.resident_bytes + drift->most_bytes, quick.known_bytes);
+    size_t least = minus(quick.resident_bytes, quick.known_bytes + drift->most_bytes);
+    size_t most = minus(quick.resident_bytes + drift->most_bytes, quick.known_bytes);
     if (!drift->next_count)
         return most;
     /* What grows is mostly code and shared memory, whose count is not disturbed by evicting anonymous pages. */
-    size_t estimate = drift->unknown_bytes + less(quick.file_bytes, drift->file_bytes);
+    size_t estimate = drift->unknown_bytes + minus(quick.file_bytes, drift->file_bytes);
     return estimate < least ? least : estimate > most ? most : estimate;
 }

@@ -21,6 +21,13 @@ bool read_only_advises(struct read_only *policy, enum bet bet)
     return policy->accounts[bet].credit > MOST_DEBT || ++policy->accounts[bet].refusals % EXPLORE_EVERY == 0;
 }
 
+enum bet read_only_choose(struct read_only *policy, struct bet_case pages)
+{
+    bool saves_a_freeze = !pages.by_protection && pages.has_other_threads;
+    enum bet bet = !pages.alone ? BET_PASSING : saves_a_freeze ? BET_UNWRITTEN : BET_NONE;
+    return bet && read_only_advises(policy, bet) ? bet : BET_NONE;
+}
+
 void read_only_note_bet(struct read_only *policy, enum bet bet, size_t pages)
 {
     add(policy, bet, (long)pages);

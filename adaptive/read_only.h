@@ -21,6 +21,15 @@ struct read_only {
     } accounts[BETS];
 };
 
+/* Anonymous pages that come back from the store for a read. */
+struct bet_case {
+    bool alone;             /* no neighbour comes with the page */
+    bool by_protection;     /* the engine needs a call of its own to make a page read-only */
+    bool has_other_threads; /* ours or the program's, so that evicting a writable page means freezing it first */
+};
+
+/* The bet to make on them, or BET_NONE. */
+enum bet read_only_choose(struct read_only *policy, struct bet_case pages);
 bool read_only_advises(struct read_only *policy, enum bet bet);
 /* A bet counts as won when it is made, since a loss shows far sooner than a win. */
 void read_only_note_bet(struct read_only *policy, enum bet bet, size_t pages);

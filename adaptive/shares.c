@@ -1,5 +1,7 @@
 #include "adaptive/shares.h"
 
+#include "adaptive/arithmetic.h"
+
 /* Claims move in steps of this share of the capacity, so that they are not renewed for every page. */
 #define STEP_DIVISOR 128
 #define LEAST_STEP ((size_t)256 << 10)
@@ -17,22 +19,7 @@
 /* No process grows by more than this before it is next looked at. */
 #define LARGEST_SURPRISE ((size_t)64 << 20)
 
-static size_t less(size_t a, size_t b)
-{
-    return a > b ? a - b : 0;
-}
-
-static size_t smaller(size_t a, size_t b)
-{
-    return a < b ? a : b;
-}
-
-static size_t larger(size_t a, size_t b)
-{
-    return a > b ? a : b;
-}
-
-/* What each running process could have if all took their due, the asker being hungry. */
+/* The level: what each running process could have if all took their due, the asker being hungry. */
 static size_t find_level(const struct shares *shares)
 {
     size_t level = 0;
@@ -47,7 +34,7 @@ static size_t find_level(const struct shares *shares)
             else if (other.mood != MOOD_ABSENT)
                 sharers++;
         }
-        size_t next = less(shares->capacity, taken) / sharers;
+        size_t next = minus(shares->capacity, taken) / sharers;
         if (next <= level)
             break;
         level = next;
@@ -56,8 +43,11 @@ static size_t find_level(const struct shares *shares)
 }
 
 struct survey {
-    size_t claims, idle_spare, surplus;
-    bool any_hungry, any_starved;
+    size_t claims;
+    size_t idle_spare; /* what sleepers could give up */
+    size_t surplus;    /* what running processes hold above the level */
+    bool any_hungry;
+    bool any_starved; /* hungry, and well below the level */
 };
 
 static struct survey survey_others(const struct shares *shares, size_t level)
@@ -67,37 +57,51 @@ static struct survey survey_others(const struct shares *shares, size_t level)
         struct share other = shares->at(shares, i);
         survey.claims += other.claim;
         if (other.mood == MOOD_IDLE)
-            survey.idle_spare += less(other.claim, other.least);
+            survey.idle_spare += minus(other.claim, other.least);
         else if (other.mood >= MOOD_CONTENT)
-            survey.surplus += less(other.claim, larger(level, other.least));
+            survey.surplus += minus(other.claim, larger(level, other.least));
         survey.any_hungry |= other.mood == MOOD_HUNGRY;
         survey.any_starved |= other.mood == MOOD_HUNGRY && other.claim < level - level / 8;
     }
     return survey;
 }
 
+/* The most that the asker may hold. `unclaimed` is what the others have not claimed, so it includes the asker's claim.
+ */
+static size_t find_ceiling(struct share own, struct survey others, size_t unclaimed, size_t level, size_t step)
+{
+    /* One that gives memory away keeps a few steps free, and gives more as the others take those. */
+    size_t while_giving = smaller(own.claim, minus(unclaimed, 4 * step));
+    size_t without_growing = smaller(unclaimed, own.claim);
+    if (own.mood == MOOD_IDLE)
+        return others.any_hungry ? while_giving : without_growing;
+    /* It has more than its due while another has too little. Sleepers pay first; then it does, down to the level. */
+    if (others.any_starved && own.claim > level)
+        return others.idle_spare >= step ? without_growing : larger(while_giving, smaller(unclaimed, level));
+    /* The claims are too high, but others are due to give up enough, so it keeps what it has. */
+    if (unclaimed < own.claim && own.claim <= level && unclaimed + others.idle_spare + others.surplus >= own.claim)
+        return own.claim;
+    return unclaimed;
+}
+
 struct verdict shares_decide(const struct shares *shares, struct share own, size_t wanted)
 {
     size_t step = smaller(larger(shares->capacity / STEP_DIVISOR, LEAST_STEP), MOST_STEP), level = find_level(shares);
     struct survey others = survey_others(shares, level);
-    size_t most = less(shares->capacity, others.claims), coming = others.idle_spare + others.surplus;
-    /* A giver keeps a few steps free, and gives more as they are taken. */
-    size_t giving = smaller(own.claim, less(most, 4 * step));
-    /* Copying a shared page takes memory with no change of claim, so one that keeps an overdrawn claim must wait. */
-    bool overdrawn = most + step < own.claim;
-    if (own.mood == MOOD_IDLE)
-        most = others.any_hungry ? giving : smaller(most, own.claim);
-    else if (others.any_starved && own.claim > level)
-        most = others.idle_spare >= step ? smaller(most, own.claim) : larger(giving, smaller(most, level));
-    else if (most < own.claim && own.claim <= level && most + coming >= own.claim)
-        most = own.claim;
-    size_t allowance = larger(smaller(wanted + step, most), own.least);
+    size_t unclaimed = minus(shares->capacity, others.claims);
+    size_t ceiling = find_ceiling(own, others, unclaimed, level, step);
+
+    /* Waiting makes sense only while others are due to give memory up. It does for one that is refused far below its
+     * due. It also does for one that keeps a claim which no longer fits: copying a page that a fork left shared takes
+     * memory with no change of claim, so going on would take the job over its limit. */
+    bool room_is_coming = others.idle_spare + others.surplus >= step;
+    bool is_far_short = ceiling < wanted && (wanted < level / 2 || ceiling < own.least);
+    bool keeps_too_much = unclaimed + step < own.claim && ceiling >= own.claim;
     return (struct verdict){
-        .allowance = allowance,
+        .allowance = larger(smaller(wanted + step, ceiling), own.least),
         .others = others.claims,
-        .refused = most < wanted + step,
-        .had_better_wait = coming >= step && ((most < wanted && (wanted < level / 2 || most < own.least)) ||
-                                              (overdrawn && most >= own.claim)),
+        .refused = ceiling < wanted + step,
+        .had_better_wait = room_is_coming && (is_far_short || keeps_too_much),
     };
 }
 

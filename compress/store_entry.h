@@ -2,8 +2,8 @@
  * owns those of the record, and each updates them when it moves the bytes. */
 #pragma once
 
-#include "compress/store.h"
 #include "compress/store_table.h"
+#include "compress/store_types.h"
 
 #include <string.h>
 

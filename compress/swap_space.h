@@ -6,8 +6,8 @@
  * under T and were not yet dead. The open segment is in memory, where the child has its own copy. */
 #pragma once
 
-#include "compress/store.h"
 #include "compress/store_table.h"
+#include "compress/store_types.h"
 #include "compress/swap_file.h"
 
 /* With the lease that is open during a fork, well within the descriptors that os/descriptor.h can keep. */

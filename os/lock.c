@@ -1,5 +1,6 @@
 #include "os/lock.h"
 
+#include "os/check.h"
 #include "os/sys.h"
 
 #include <limits.h>
@@ -14,7 +15,7 @@ enum {
 /* Locks are held for up to some tens of microseconds, and a sleep with its wake-up costs as much. */
 #define SPIN_CYCLES 100000
 
-void os_lock(struct os_lock *lock)
+static void acquire(struct os_lock *lock)
 {
     for (uint64_t start = 0; !start || os_cycles() - start < SPIN_CYCLES; start = start ? start : os_cycles()) {
         unsigned expected = FREE;
@@ -27,8 +28,18 @@ void os_lock(struct os_lock *lock)
         os_syscall(SYS_futex, &lock->word, FUTEX_WAIT_PRIVATE, CONTENDED);
 }
 
+void os_lock(struct os_lock *lock, enum lock_rank rank)
+{
+    if (OS_IS_CHECKED)
+        os_rank_take(rank);
+    acquire(lock);
+    lock->rank = rank;
+}
+
 void os_unlock(struct os_lock *lock)
 {
+    if (OS_IS_CHECKED)
+        os_rank_drop(lock->rank);
     if (atomic_exchange(&lock->word, FREE) == CONTENDED)
         os_syscall(SYS_futex, &lock->word, FUTEX_WAKE_PRIVATE, 1);
 }
@@ -36,10 +47,11 @@ void os_unlock(struct os_lock *lock)
 void os_condition_wait(struct os_condition *condition, struct os_lock *lock)
 {
     unsigned seen = atomic_load(&condition->sequence);
+    enum lock_rank rank = lock->rank;
     condition->waiters++;
     os_unlock(lock);
     os_syscall(SYS_futex, &condition->sequence, FUTEX_WAIT_PRIVATE, seen);
-    os_lock(lock);
+    os_lock(lock, rank);
     condition->waiters--;
 }
 

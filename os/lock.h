@@ -2,10 +2,13 @@
  * shim never runs the program's code, signal handlers included, on a thread that holds a lock. */
 #pragma once
 
+#include "os/lock_order.h"
+
 #include <stdatomic.h>
 
 struct os_lock {
     atomic_uint word;
+    enum lock_rank rank; /* while it is held */
 };
 
 struct os_condition {
@@ -13,7 +16,8 @@ struct os_condition {
     unsigned waiters; /* guarded by the lock that goes with the condition */
 };
 
-void os_lock(struct os_lock *lock);
+/* `rank` is the lock's place in lock_order.def. */
+void os_lock(struct os_lock *lock, enum lock_rank rank);
 void os_unlock(struct os_lock *lock);
 
 /* Both need the lock held. A wait may end early: check the awaited state again. */

@@ -1,6 +1,7 @@
 #include "shim/deep_bind.h"
 
 #include "allocator/heap/heap.h"
+#include "allocator/tables/span.h"
 #include "os/libc/libc_symbols.h"
 #include "os/libc/loaded.h"
 

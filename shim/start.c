@@ -1,23 +1,26 @@
 /* Start-up. The library asks to be initialized first, before libc, so that every other constructor runs under the
  * guard. Nothing here may allocate or use stdio. */
+#include "allocator/base/gate.h"
+#include "allocator/engine/engine.h"
 #include "allocator/heap/heap.h"
+#include "allocator/heap/jemalloc.h"
+#include "allocator/job/member.h"
+#include "allocator/mappings/mappings.h"
+#include "allocator/space.h"
 #include "os/emulation.h"
 #include "os/libc/loaded.h"
-#include "os/message.h"
 #include "shim/calls/leak_checkers.h"
 #include "shim/calls/tracing.h"
 #include "shim/deep_bind.h"
 #include "shim/guard/direct_calls.h"
+#include "shim/guard/entry.h"
 #include "shim/job/environment.h"
 #include "shim/signals/main_stack.h"
-#include "shim/signals/signals.h"
 #include "shim/stats/stats.h"
-#include "shim/task/process.h"
+#include "shim/task/tasks.h"
 
 /* A smaller .bss is hot, or not worth its mappings. */
 #define LEAST_BSS (256 * KIB)
-
-struct process process;
 
 /* gcc's AddressSanitizer refuses to start behind a preloaded library, though it works well behind this one. */
 __attribute__((visibility("default"))) const char *sanitizer_options(void) __asm__("__asan_default_options");
@@ -36,7 +39,7 @@ static int add_bss(struct dl_phdr_info *object, size_t size, void *unused)
         uintptr_t start = object->dlpi_addr + segment->p_vaddr;
         struct span bss = {page_ceil(start + segment->p_filesz), page_ceil(start + segment->p_memsz)};
         if (segment->p_type == PT_LOAD && segment->p_flags == (PF_R | PF_W) && span_bytes(bss) >= LEAST_BSS)
-            space_add(&process.space, bss);
+            mappings_add_existing(bss);
     }
     return 0;
 }
@@ -67,9 +70,9 @@ static void start_space(const struct settings *settings)
         .stress = settings->stress,
     };
     dl_iterate_phdr(add_size, &config.loaded_bytes);
-    space_init(&process.space, &config);
+    space_init(&config);
     bool needs_userfaultfd = settings->engine == ENGINE_USERFAULTFD && !os_is_emulated();
-    int result = needs_userfaultfd ? space_choose_engine(&process.space) : 0;
+    int result = needs_userfaultfd ? engine_choose(true) : 0;
     if (result < 0)
         os_refuse("MEMSTRETCH_ENGINE: userfaultfd is not allowed here (%s); it takes auto or mprotect",
                   os_error_text(result));
@@ -78,7 +81,7 @@ static void start_space(const struct settings *settings)
 static void run_unmanaged(void)
 {
     environment_leave_job();
-    process.space.budget.membership.row->state = MEMBER_UNMANAGED;
+    member_start_unmanaged();
 }
 
 static bool start_guard(void)
@@ -89,7 +92,9 @@ static bool start_guard(void)
         run_unmanaged();
         return false;
     }
+    gate_enter_alone();
     struct task *task = task_create();
+    gate_leave_alone();
     int result = task ? task_arm(task) : -ENOMEM;
     if (result < 0) {
         os_syscall(SYS_sigaltstack, &(stack_t){.ss_flags = SS_DISABLE}, NULL);
@@ -103,7 +108,7 @@ static bool start_guard(void)
     process.pid = task->tid;
     task->in_process = true;
     task_count_running(1);
-    signals_start(task);
+    actions_start(task, entry_of_signal);
     main_stack_start(task);
     return true;
 }
@@ -113,7 +118,7 @@ __attribute__((constructor)) static void start(int count, char **arguments, char
     (void)count;
     environment_start(arguments, environment);
     stats_start(arguments);
-    bool heap_is_ours = heap_start(&process.space);
+    bool heap_is_ours = heap_start();
     leak_checkers_hide_our_data(heap_is_ours);
     if (heap_is_ours)
         deep_bind_prepare();
@@ -123,7 +128,7 @@ __attribute__((constructor)) static void start(int count, char **arguments, char
     if (!guarded)
         return;
     dl_iterate_phdr(add_bss, NULL);
-    space_claim(&process.space);
+    space_claim();
     if (process.settings.stress)
-        space_tighten(&process.space, false);
+        space_tighten(false);
 }

@@ -1,7 +1,10 @@
 /* What the engines share. */
 #include "allocator/engine/engine.h"
 
+#include "os/descriptor.h"
+
 #include <fcntl.h>
+#include <linux/futex.h>
 #include <sys/mman.h>
 #include <sys/uio.h>
 
@@ -9,11 +12,48 @@
 #define PIDFD_OF_SELF (-10000)
 #define SPANS_A_CALL 64
 
-void engine_open_memory(struct engine_context *context)
+static struct {
+    const struct engine *current;
+    struct os_fd memory; /* /proc/self/mem */
+    bool has_threads;
+    bool no_vector_advice;
+} engines;
+
+int engine_choose(bool try_userfaultfd)
 {
-    os_fd_close(&context->memory);
+    if (engines.current)
+        return 0;
+    int result = try_userfaultfd ? engine_open_userfaultfd() : -EPERM;
+    engines.current = result == 0 ? &engine_userfaultfd : &engine_mprotect;
+    return result;
+}
+
+const struct engine *engine_current(void)
+{
+    return engines.current;
+}
+
+void engine_fall_back(void)
+{
+    engine_close_userfaultfd();
+    engines.current = &engine_mprotect;
+}
+
+bool engine_is_alone(void)
+{
+    return !engines.has_threads;
+}
+
+void engine_set_alone(bool alone)
+{
+    engines.has_threads = !alone;
+}
+
+void engine_open_memory(void)
+{
+    os_fd_close(&engines.memory);
     /* /proc/self shows no memory once the first thread has exited. This descriptor outlives its thread. */
-    os_fd_open(&context->memory, AT_FDCWD, "/proc/thread-self/mem", O_RDWR, 0);
+    os_fd_open(&engines.memory, AT_FDCWD, "/proc/thread-self/mem", O_RDWR, 0);
 }
 
 int engine_populate(struct span span, bool for_writing)
@@ -23,18 +63,15 @@ int engine_populate(struct span span, bool for_writing)
     if (result != -EINVAL || !for_writing)
         return (int)result;
     /* Before Linux 5.14. A futex operation that adds 0 writes without changing, and fails in place of a signal. */
-    enum {
-        WAKE_OP_PRIVATE = 133,
-        ADD_ZERO = 1 << 28
-    };
+    int add_zero = FUTEX_OP(FUTEX_OP_ADD, 0, FUTEX_OP_CMP_EQ, 0);
     for (uintptr_t at = span.start; at < span.end; at += PAGE_BYTES)
-        if ((result = os_syscall(SYS_futex, at, WAKE_OP_PRIVATE, 0, 0, at, ADD_ZERO)) < 0)
+        if ((result = os_syscall(SYS_futex, at, FUTEX_WAKE_OP_PRIVATE, 0, 0, at, add_zero)) < 0)
             return (int)result;
     return 0;
 }
 
 /* One call, and one TLB flush, for many spans. Returns how many it is sure of. */
-static size_t discard_together(struct engine_context *context, const struct span *spans, size_t count)
+static size_t discard_together(const struct span *spans, size_t count)
 {
     struct iovec vector[SPANS_A_CALL];
     size_t bytes = 0;
@@ -45,15 +82,15 @@ static size_t discard_together(struct engine_context *context, const struct span
     }
     if (os_syscall(SYS_process_madvise, PIDFD_OF_SELF, vector, count, MADV_DONTNEED, 0) == (long)bytes)
         return count;
-    context->no_vector_advice = true;
+    engines.no_vector_advice = true;
     return 0;
 }
 
-int engine_discard(struct engine_context *context, const struct span *spans, size_t count)
+int engine_discard(const struct span *spans, size_t count)
 {
     size_t done = 0;
-    while (count - done > 1 && !context->no_vector_advice)
-        done += discard_together(context, spans + done, count - done);
+    while (count - done > 1 && !engines.no_vector_advice)
+        done += discard_together(spans + done, count - done);
     long error = 0;
     for (; done < count; done++) {
         long result = os_syscall(SYS_madvise, spans[done].start, span_bytes(spans[done]), MADV_DONTNEED);
@@ -62,10 +99,17 @@ int engine_discard(struct engine_context *context, const struct span *spans, siz
     return (int)error;
 }
 
-int engine_read(struct engine_context *context, struct span span, void *out)
+int engine_read(struct span span, void *out)
 {
-    if (!os_fd_is_open(&context->memory))
+    if (!os_fd_is_open(&engines.memory))
         return -EBADF;
-    long result = os_syscall(SYS_pread64, context->memory.number, out, span_bytes(span), span.start);
+    long result = os_syscall(SYS_pread64, engines.memory.number, out, span_bytes(span), span.start);
     return result == (long)span_bytes(span) ? 0 : -EIO;
+}
+
+int engine_write(uintptr_t address, const void *bytes, size_t size)
+{
+    if (!os_fd_is_open(&engines.memory))
+        return -EBADF;
+    return os_syscall(SYS_pwrite64, engines.memory.number, bytes, size, address) == (long)size ? 0 : -EIO;
 }

@@ -4,15 +4,6 @@
 #pragma once
 
 #include "allocator/tables/span.h"
-#include "os/descriptor.h"
-
-/* What the engines keep for a process. */
-struct engine_context {
-    struct os_fd memory; /* /proc/self/mem, which reaches pages whatever their protection */
-    struct os_fd faults; /* the userfaultfd */
-    bool alone;          /* no other thread can touch the pages being installed */
-    bool no_vector_advice, no_forced_writes;
-};
 
 struct engine {
     const char *name;
@@ -21,29 +12,42 @@ struct engine {
     bool by_protection;
 
     /* Makes the absent pages of a span fault. Their contents, if any, are kept. */
-    int (*watch)(struct engine_context *context, struct span span);
+    int (*watch)(struct span span);
     /* Gives a span with no evicted page back to the kernel. */
-    int (*unwatch)(struct engine_context *context, struct span span, int prot);
+    int (*unwatch)(struct span span, int prot);
     /* Makes writes to open pages fault, and lets them through again. */
-    int (*freeze)(struct engine_context *context, struct span span, int prot);
-    int (*thaw)(struct engine_context *context, struct span span, int prot);
+    int (*freeze)(struct span span, int prot);
+    int (*thaw)(struct span span, int prot);
     /* Closes open pages. Their frames stay until engine_discard. */
-    int (*close)(struct engine_context *context, struct span span);
+    int (*close)(struct span span);
     /* Opens closed pages with the given bytes, which no thread sees half written. With NULL the pages get what the
      * kernel has for them. */
-    int (*install)(struct engine_context *context, struct span span, int prot, const void *bytes, bool frozen);
+    int (*install)(struct span span, int prot, const void *bytes, bool frozen);
 };
 
 extern const struct engine engine_mprotect;
 extern const struct engine engine_userfaultfd;
 
+/* Chooses the engine of anonymous memory, unless that is done. Returns why userfaultfd is not to be had. */
+int engine_choose(bool try_userfaultfd);
+/* NULL until then. */
+const struct engine *engine_current(void);
+/* For the child of a fork that cannot have a userfaultfd of its own. */
+void engine_fall_back(void);
+
+/* Whether the program has only one thread, so that no other can touch a page while it is being installed. */
+bool engine_is_alone(void);
+void engine_set_alone(bool alone);
+
 /* Opens the descriptors, anew in the child of a fork. */
-void engine_open_memory(struct engine_context *context);
-int engine_open_userfaultfd(struct engine_context *context);
+void engine_open_memory(void);
+int engine_open_userfaultfd(void);
+void engine_close_userfaultfd(void);
 
 /* Gives absent pages their frames, without changing their contents. */
 int engine_populate(struct span span, bool for_writing);
 /* Frees the frames of closed pages. */
-int engine_discard(struct engine_context *context, const struct span *spans, size_t count);
-/* Reads pages whatever their protection, with an error in place of a signal. */
-int engine_read(struct engine_context *context, struct span span, void *out);
+int engine_discard(const struct span *spans, size_t count);
+/* These two reach pages whatever their protection, and give an error in place of a signal: -EBADF without /proc. */
+int engine_read(struct span span, void *out);
+int engine_write(uintptr_t address, const void *bytes, size_t size);

@@ -1,20 +1,18 @@
 /* The engine that works everywhere: a closed page is PROT_NONE and raises SIGSEGV. */
 #include "allocator/engine/engine.h"
-
 #include "os/memory.h"
 
 #include <string.h>
 #include <sys/mman.h>
 
-static int protect(struct engine_context *context, struct span span, int prot)
+static int protect(struct span span, int prot)
 {
-    (void)context;
     return (int)os_syscall(SYS_mprotect, span.start, span_bytes(span), prot);
 }
 
-static int close_span(struct engine_context *context, struct span span)
+static int close_span(struct span span)
 {
-    return protect(context, span, PROT_NONE);
+    return protect(span, PROT_NONE);
 }
 
 /* A writable page can be read, whatever else its protection says. */
@@ -23,23 +21,23 @@ static int without_writes(int prot)
     return prot & PROT_WRITE ? (prot & ~PROT_WRITE) | PROT_READ : prot;
 }
 
-static int freeze(struct engine_context *context, struct span span, int prot)
+static int freeze(struct span span, int prot)
 {
-    return protect(context, span, without_writes(prot));
+    return protect(span, without_writes(prot));
 }
 
-static int fill_in_place(struct engine_context *context, struct span span, int prot, const void *bytes)
+static int fill_in_place(struct span span, int prot, const void *bytes)
 {
-    int result = protect(context, span, PROT_READ | PROT_WRITE);
+    int result = protect(span, PROT_READ | PROT_WRITE);
     if (result < 0)
         return result;
     /* One call is cheaper than a fault for each page, and tells of a file that has been cut short. */
     if (engine_populate(span, true) == -EFAULT) {
-        close_span(context, span);
+        close_span(span);
         return -EFAULT;
     }
     memcpy((void *)span.start, bytes, span_bytes(span));
-    return prot == (PROT_READ | PROT_WRITE) ? 0 : protect(context, span, prot);
+    return prot == (PROT_READ | PROT_WRITE) ? 0 : protect(span, prot);
 }
 
 static long move(uintptr_t from, uintptr_t to, size_t size, int flags)
@@ -50,14 +48,14 @@ static long move(uintptr_t from, uintptr_t to, size_t size, int flags)
 
 /* The last resort: borrows the page's own mapping, so that its file and the program's advice come back with it. A page
  * at a time, as a span may be several mappings. Before Linux 5.13 a file's page returns as anonymous memory. */
-static int fill_page_aside(struct engine_context *context, uintptr_t address, const void *bytes)
+static int fill_page_aside(uintptr_t address, const void *bytes)
 {
     uintptr_t aside = (uintptr_t)os_map(PAGE_BYTES);
     if (!aside)
         return -ENOMEM;
     long result = move(address, aside, PAGE_BYTES, MREMAP_DONTUNMAP);
     if (result == 0 || result == -EINVAL)
-        result = fill_in_place(context, span_of_pages(aside, 1), PROT_NONE, bytes);
+        result = fill_in_place(span_of_pages(aside, 1), PROT_NONE, bytes);
     if (result == 0)
         result = move(aside, address, PAGE_BYTES, 0);
     if (result < 0)
@@ -66,43 +64,40 @@ static int fill_page_aside(struct engine_context *context, uintptr_t address, co
 }
 
 /* The pages stay closed until all are filled. */
-static int fill_aside(struct engine_context *context, struct span span, int prot, const char *bytes)
+static int fill_aside(struct span span, int prot, const char *bytes)
 {
     for (size_t done = 0; done < span_bytes(span); done += PAGE_BYTES) {
-        int result = fill_page_aside(context, span.start + done, bytes + done);
+        int result = fill_page_aside(span.start + done, bytes + done);
         if (result < 0)
             return result;
     }
-    return protect(context, span, prot);
-}
-
-static bool write_forced(struct engine_context *context, uintptr_t address, const void *bytes, size_t size)
-{
-    return os_syscall(SYS_pwrite64, context->memory.number, bytes, size, address) == (long)size;
+    return protect(span, prot);
 }
 
 /* Some kernels are built to refuse writes through /proc/self/mem to protected pages. */
-static bool forced_writes_work(struct engine_context *context)
+static bool forced_writes_work(void)
 {
     static const char read_only = 0;
-    return write_forced(context, (uintptr_t)&read_only, &read_only, sizeof read_only);
+    return engine_write((uintptr_t)&read_only, &read_only, sizeof read_only) == 0;
 }
 
-static int install(struct engine_context *context, struct span span, int prot, const void *bytes, bool frozen)
+static int install(struct span span, int prot, const void *bytes, bool frozen)
 {
+    static bool no_forced_writes;
     prot = frozen ? without_writes(prot) : prot;
     if (!bytes)
-        return protect(context, span, prot);
-    if (context->alone)
-        return fill_in_place(context, span, prot, bytes);
-    if (os_fd_is_open(&context->memory) && !context->no_forced_writes) {
-        if (write_forced(context, span.start, bytes, span_bytes(span)))
-            return protect(context, span, prot);
-        if (forced_writes_work(context))
+        return protect(span, prot);
+    if (engine_is_alone())
+        return fill_in_place(span, prot, bytes);
+    int result = no_forced_writes ? -EBADF : engine_write(span.start, bytes, span_bytes(span));
+    if (result == 0)
+        return protect(span, prot);
+    if (result != -EBADF) {
+        if (forced_writes_work())
             return -EFAULT;
-        context->no_forced_writes = true;
+        no_forced_writes = true;
     }
-    return fill_aside(context, span, prot, bytes);
+    return fill_aside(span, prot, bytes);
 }
 
 const struct engine engine_mprotect = {

@@ -1,6 +1,7 @@
 /* The faster engine: a closed page is absent from a mapping that a userfaultfd watches. Only faults from user mode are
  * asked for, which needs no privilege, and they come as SIGBUS, so that the faulting thread serves itself. */
 #include "allocator/engine/engine.h"
+#include "os/descriptor.h"
 
 #include <fcntl.h>
 #include <linux/userfaultfd.h>
@@ -9,23 +10,30 @@
 /* The source of fresh pages. It is never written, so it takes no memory. */
 static char zeros[64 * PAGE_BYTES] __attribute__((aligned(PAGE_BYTES)));
 
-static int request(struct engine_context *context, unsigned long code, void *argument)
+static struct os_fd faults;
+
+static int request(unsigned long code, void *argument)
 {
-    return (int)os_syscall(SYS_ioctl, context->faults.number, code, argument);
+    return (int)os_syscall(SYS_ioctl, faults.number, code, argument);
 }
 
-int engine_open_userfaultfd(struct engine_context *context)
+int engine_open_userfaultfd(void)
 {
-    os_fd_close(&context->faults);
-    int result = os_fd_adopt(&context->faults, os_syscall(SYS_userfaultfd, O_CLOEXEC | UFFD_USER_MODE_ONLY));
+    os_fd_close(&faults);
+    int result = os_fd_adopt(&faults, os_syscall(SYS_userfaultfd, O_CLOEXEC | UFFD_USER_MODE_ONLY));
     struct uffdio_api api = {.api = UFFD_API, .features = UFFD_FEATURE_SIGBUS | UFFD_FEATURE_PAGEFAULT_FLAG_WP};
     if (result == 0)
-        result = request(context, UFFDIO_API, &api);
+        result = request(UFFDIO_API, &api);
     if (result == 0 && !(api.features & UFFD_FEATURE_PAGEFAULT_FLAG_WP))
         result = -EOPNOTSUPP;
     if (result < 0)
-        os_fd_close(&context->faults);
+        os_fd_close(&faults);
     return result;
+}
+
+void engine_close_userfaultfd(void)
+{
+    os_fd_close(&faults);
 }
 
 static struct uffdio_range range_of(struct span span)
@@ -33,25 +41,25 @@ static struct uffdio_range range_of(struct span span)
     return (struct uffdio_range){span.start, span_bytes(span)};
 }
 
-static int watch(struct engine_context *context, struct span span)
+static int watch(struct span span)
 {
     struct uffdio_register watched = {range_of(span), UFFDIO_REGISTER_MODE_MISSING | UFFDIO_REGISTER_MODE_WP, 0};
-    return request(context, UFFDIO_REGISTER, &watched);
+    return request(UFFDIO_REGISTER, &watched);
 }
 
-static int unwatch(struct engine_context *context, struct span span, int prot)
+static int unwatch(struct span span, int prot)
 {
     (void)prot;
     struct uffdio_range range = range_of(span);
-    return request(context, UFFDIO_UNREGISTER, &range);
+    return request(UFFDIO_UNREGISTER, &range);
 }
 
 /* A request must lie within one kernel mapping, and a region may be several: the program's advice splits them. */
-static int set_write_protection(struct engine_context *context, struct span span, uint64_t mode)
+static int set_write_protection(struct span span, uint64_t mode)
 {
     for (size_t step = span_bytes(span); !span_is_empty(span);) {
         struct uffdio_writeprotect change = {{span.start, size_min(step, span_bytes(span))}, mode};
-        int result = request(context, UFFDIO_WRITEPROTECT, &change);
+        int result = request(UFFDIO_WRITEPROTECT, &change);
         if (result == 0)
             span.start += change.range.len;
         else if (result == -ENOENT && step > PAGE_BYTES)
@@ -62,27 +70,26 @@ static int set_write_protection(struct engine_context *context, struct span span
     return 0;
 }
 
-static int freeze(struct engine_context *context, struct span span, int prot)
+static int freeze(struct span span, int prot)
 {
     (void)prot;
-    return set_write_protection(context, span, UFFDIO_WRITEPROTECT_MODE_WP);
+    return set_write_protection(span, UFFDIO_WRITEPROTECT_MODE_WP);
 }
 
-static int thaw(struct engine_context *context, struct span span, int prot)
+static int thaw(struct span span, int prot)
 {
     (void)prot;
-    return set_write_protection(context, span, UFFDIO_WRITEPROTECT_MODE_DONTWAKE);
+    return set_write_protection(span, UFFDIO_WRITEPROTECT_MODE_DONTWAKE);
 }
 
 /* Discarding the frames is what closes the pages. */
-static int close_span(struct engine_context *context, struct span span)
+static int close_span(struct span span)
 {
-    (void)context;
     (void)span;
     return 0;
 }
 
-static int install(struct engine_context *context, struct span span, int prot, const void *bytes, bool frozen)
+static int install(struct span span, int prot, const void *bytes, bool frozen)
 {
     (void)prot;
     size_t step = sizeof zeros;
@@ -93,7 +100,7 @@ static int install(struct engine_context *context, struct span span, int prot, c
             .len = size_min(step, span_bytes(span) - done),
             .mode = UFFDIO_COPY_MODE_DONTWAKE | (frozen ? UFFDIO_COPY_MODE_WP : 0),
         };
-        int result = request(context, UFFDIO_COPY, &copy);
+        int result = request(UFFDIO_COPY, &copy);
         if (copy.copy > 0)
             done += (size_t)copy.copy;
         else if (result == -EEXIST && !bytes)

@@ -1,7 +1,21 @@
-/* Opens closed pages, a run at a time: admit, fetch, decompress, install. */
-#include "allocator/space_internal.h"
+#include "allocator/fault/load.h"
 
-#include "os/message.h"
+#include "allocator/base/gate.h"
+#include "allocator/job/excess.h"
+#include "allocator/job/self.h"
+#include "allocator/job/tally.h"
+#include "allocator/pages/copies.h"
+#include "allocator/pages/file_pages.h"
+#include "allocator/pages/pages.h"
+#include "allocator/pages/regions.h"
+#include "allocator/pages/sharing.h"
+#include "allocator/reclaim/ahead.h"
+#include "allocator/reclaim/cache.h"
+#include "allocator/reclaim/room.h"
+#include "allocator/reclaim/shed.h"
+#include "allocator/reclaim/victims.h"
+
+#include <sys/mman.h>
 
 enum source {
     SOURCE_NONE,   /* open, or in transit */
@@ -22,7 +36,7 @@ struct run_load {
     uint8_t states[MOST_BATCH_PAGES]; /* before */
 };
 
-static enum source source_of(struct space *space, struct page *page, bool writing)
+static enum source source_of(struct page *page, bool writing)
 {
     if (!page || page->state == PAGE_UNTOUCHED)
         return SOURCE_KERNEL;
@@ -32,87 +46,79 @@ static enum source source_of(struct space *space, struct page *page, bool writin
         return SOURCE_KERNEL;
     if (!(page->flags & PAGE_OF_FILE) || (page->flags & PAGE_MODIFIED))
         return SOURCE_STORE;
-    return writing || store_locate(space->store, page->key) == PLACE_NOWHERE ? SOURCE_KERNEL : SOURCE_OVERLAY;
+    return writing || store_locate(copies_store(), page->key) == PLACE_NOWHERE ? SOURCE_KERNEL : SOURCE_OVERLAY;
 }
 
 /* Whether the page comes back read-only, so that its copy stays good until it is written. */
-static bool stays_clean(struct space *space, const struct run_load *run, const struct page *page)
+static bool stays_clean(const struct run_load *run, const struct page *page)
 {
     const struct region *region = run->region;
     if (run->demand.writing || region->kind == REGION_SHARED_FILE)
         return false;
     if (region->kind == REGION_PRIVATE_FILE && !(page->flags & PAGE_MODIFIED))
         return true;
-    return page->key && !(page->flags & PAGE_REWRITTEN) && (run->bet || store_in_swap(space->store, page->key));
+    return page->key && !(page->flags & PAGE_REWRITTEN) && (run->bet || store_in_swap(copies_store(), page->key));
 }
 
-static enum bet choose_bet(struct space *space, const struct run_load *run)
+static enum bet choose_bet(const struct run_load *run)
 {
-    if (space->config.policy != POLICY_AUTO || run->source != SOURCE_STORE || run->demand.writing ||
-        !run->demand.page || run->region->kind != REGION_ANONYMOUS)
+    if (!space_config()->traits.bets || run->source != SOURCE_STORE || run->demand.writing || !run->demand.page ||
+        run->region->kind != REGION_ANONYMOUS)
         return BET_NONE;
-    /* With protections a read-only page costs a call of its own, and with one thread there is no freezing to save. */
-    bool saves_a_freeze = !space->engine->by_protection && (!space->context.alone || space->ahead.running);
-    enum bet bet = !run->demand.alone ? BET_PASSING : saves_a_freeze ? BET_UNWRITTEN : BET_NONE;
-    return bet && read_only_advises(&space->read_only, bet) ? bet : BET_NONE;
+    struct bet_case pages = {run->demand.alone, engine_current()->by_protection, !engine_is_alone() || ahead_has_run()};
+    return read_only_choose(cache_bets(), pages);
 }
 
-/* Claims the pages from the start of the span that can come in together. */
-static void claim(struct space *space, struct run_load *run)
+/* Makes LOADING the pages from the start of the span that can come in together. */
+static void reserve(struct run_load *run)
 {
-    for (uintptr_t at = run->span.start; at < run->span.end && run->count < space->batch_pages; at += PAGE_BYTES) {
-        struct page *page = page_table_make(&space->table, at);
-        if (!page || source_of(space, page, run->demand.writing) != run->source)
+    for (uintptr_t at = run->span.start; at < run->span.end && run->count < space_config()->batch_pages;
+         at += PAGE_BYTES) {
+        struct page *page = pages_make(at);
+        if (!page || source_of(page, run->demand.writing) != run->source)
             break;
-        bool frozen = stays_clean(space, run, page);
+        bool frozen = stays_clean(run, page);
         if (run->count && frozen != run->frozen)
             break;
         run->frozen = frozen;
         run->states[run->count] = page->state;
         run->pages[run->count++] = page;
         page->flags |= run->region->kind == REGION_ANONYMOUS ? 0 : PAGE_OF_FILE;
-        pages_set_state(space, at, page, PAGE_LOADING);
+        pages_set_state(at, page, PAGE_LOADING);
     }
     run->span.end = run->span.start + run->count * PAGE_BYTES;
 }
 
 /* Tells the policies where the pages were found. Only the page that faulted, or a call's first, counts as a hit. */
-static void note_sources(struct space *space, const struct run_load *run)
+static void note_sources(const struct run_load *run)
 {
-    size_t room_pages = space->room.shared_bytes / PAGE_BYTES;
     for (size_t i = 0; i < run->count; i++) {
         const struct page *page = run->pages[i];
         bool faulted = run->span.start + i * PAGE_BYTES == run->demand.page || (!run->demand.page && i == 0);
         if (run->states[i] == PAGE_UNTOUCHED) {
-            space->counters.first_touches += faulted;
+            tally_counters()->first_touches += faulted;
             continue;
         }
-        enum store_place place = page->key ? store_locate(space->store, page->key) : PLACE_NOWHERE;
+        enum store_place place = page->key ? store_locate(copies_store(), page->key) : PLACE_NOWHERE;
         bool cached = place == PLACE_EXPENSE || place == PLACE_PROFIT;
-        if (cached && (run->source == SOURCE_OVERLAY || store_in_swap(space->store, page->key)))
-            clean_policy_reclaimed(&space->clean_policy, room_pages);
+        if (cached && (run->source == SOURCE_OVERLAY || store_in_swap(copies_store(), page->key)))
+            cache_note_clean_hit();
         else if (!page->key || place == PLACE_SWAP)
-            clean_policy_missed(&space->clean_policy, space->evictions - page->stamp, room_pages);
-        space->counters.pages_faulted_in++;
-        space->counters.faults += faulted;
-        size_t bucket = history_bucket(space->evictions - page->stamp);
-        space->history.pages_at[bucket]++;
-        space->history.faults_at[bucket] += faulted;
+            cache_note_clean_miss(pages_distance(page));
+        tally_note_return(run->span.start + i * PAGE_BYTES, pages_distance(page), faulted);
         if (faulted)
-            cache_note_hit(space, place, space->evictions - page->stamp);
-        if (faulted && space->on_fault)
-            space->on_fault(run->span.start + i * PAGE_BYTES);
+            cache_note_hit(place, pages_distance(page));
     }
-    sharing_note_store_use(space, run->count);
+    sharing_note_store_use(run->count);
 }
 
 /* False if a file's page has left the cache meanwhile. */
-static bool fetch(struct space *space, struct workspace *workspace, const struct run_load *run)
+static bool fetch(struct workspace *workspace, const struct run_load *run)
 {
     uint32_t offset = 0;
     for (size_t i = 0; i < run->count; i++) {
         struct parcel *parcel = &workspace->parcels[i];
-        int result = cache_get(space, run->pages[i], &parcel->packed, workspace->packed_bytes + offset);
+        int result = cache_get(run->pages[i], &parcel->packed, workspace->packed_bytes + offset);
         if (result == -ENODATA && run->source == SOURCE_OVERLAY)
             return false;
         if (result == -EBADMSG)
@@ -122,16 +128,16 @@ static bool fetch(struct space *space, struct workspace *workspace, const struct
         parcel->offset = offset;
         offset += parcel->packed.size;
     }
-    space->counters.pages_decompressed += space->config.policy == POLICY_OFF ? 0 : run->count;
+    tally_counters()->pages_decompressed += space_config()->traits.compresses ? run->count : 0;
     return true;
 }
 
-static int install(struct space *space, struct workspace *workspace, const struct run_load *run)
+static int install(struct workspace *workspace, const struct run_load *run)
 {
-    const struct engine *engine = engine_of(space, run->region);
+    const struct engine *engine = engine_of(run->region);
     int prot = run->region->prot;
     if (run->source == SOURCE_KERNEL) {
-        int result = engine->install(&space->context, run->span, prot, NULL, run->frozen);
+        int result = engine->install(run->span, prot, NULL, run->frozen);
         /* An open page is a resident one, so that the count of them tells the process's size. */
         if (result == 0 && engine->by_protection)
             engine_populate(run->span, run->region->kind == REGION_ANONYMOUS && (prot & PROT_WRITE));
@@ -144,35 +150,33 @@ static int install(struct space *space, struct workspace *workspace, const struc
             os_die("a compressed page is corrupt");
     }
     if (run->source == SOURCE_OVERLAY)
-        return file_pages_overlay(space, run->span, prot, workspace->pages);
-    return engine->install(&space->context, run->span, prot, workspace->pages, run->frozen);
+        return file_pages_overlay(run->span, prot, workspace->pages);
+    return engine->install(run->span, prot, workspace->pages, run->frozen);
 }
 
-static void settle_copy(struct space *space, const struct run_load *run, struct page *page, enum page_queue queue)
+static void settle_copy(const struct run_load *run, struct page *page, enum page_queue queue)
 {
     page->flags &= ~PAGE_BET;
     if (!run->frozen || run->source != SOURCE_STORE) {
-        pages_drop_copy(space, page);
-    } else if (store_in_swap(space->store, page->key)) {
-        store_uncache(space->store, page->key);
+        copies_drop(page);
+    } else if (store_in_swap(copies_store(), page->key)) {
+        store_uncache(copies_store(), page->key);
     } else {
         page->flags |= PAGE_BET;
         if (run->bet == BET_PASSING && queue == QUEUE_NEW)
-            store_renew(space->store, page->key);
+            store_renew(copies_store(), page->key);
         else
-            pages_drop_copy(space, page);
-        read_only_note_bet(&space->read_only, page->key ? BET_PASSING : BET_UNWRITTEN, 1);
+            copies_drop(page);
+        read_only_note_bet(cache_bets(), page->key ? BET_PASSING : BET_UNWRITTEN, 1);
     }
 }
 
-static void admit(struct space *space, const struct run_load *run, size_t index)
+static void admit(const struct run_load *run, size_t index)
 {
     struct page *page = run->pages[index];
     uintptr_t address = run->span.start + index * PAGE_BYTES;
-    if (run->source == SOURCE_OVERLAY) {
+    if (run->source == SOURCE_OVERLAY)
         page->flags |= PAGE_OVERLAID;
-        space->files.overlaid_pages++;
-    }
     if (run->region->kind == REGION_PRIVATE_FILE && !run->frozen)
         page->flags |= PAGE_MODIFIED;
     struct arrival arrival = {
@@ -180,126 +184,124 @@ static void admit(struct space *space, const struct run_load *run, size_t index)
         .demanded = address == run->demand.page || run->demand.for_a_call,
         .alone = run->demand.alone,
         .evicted_from = pages_queue_of(page),
-        .distance = space->evictions - page->stamp,
+        .distance = pages_distance(page),
     };
-    enum page_queue queue = coldness_admit(&space->coldness, &page->warmth, arrival, open_pages(space));
-    /* A file's pages leave in order, as the page cache lets go only of whole folios. */
-    queue = page->flags & PAGE_OF_FILE ? QUEUE_MAIN : queue;
-    settle_copy(space, run, page, queue);
-    pages_enqueue(space, address, page, run->frozen ? PAGE_CLEAN : PAGE_RESIDENT, queue);
+    enum page_queue queue = victims_queue_for(page, arrival);
+    settle_copy(run, page, queue);
+    pages_enqueue(address, page, run->frozen ? PAGE_CLEAN : PAGE_RESIDENT, queue);
 }
 
-static void give_up(struct space *space, const struct run_load *run, size_t index)
+static void give_up(const struct run_load *run, size_t index)
 {
     struct page *page = run->pages[index];
-    pages_set_state(space, run->span.start + index * PAGE_BYTES, page, run->states[index]);
+    pages_set_state(run->span.start + index * PAGE_BYTES, page, run->states[index]);
     if (page->state == PAGE_UNTOUCHED)
         *page = (struct page){0};
 }
 
-static int load_run(struct space *space, struct workspace *workspace, struct run_load *run)
+static int load_run(struct workspace *workspace, struct run_load *run)
 {
-    run->bet = choose_bet(space, run);
-    claim(space, run);
+    run->bet = choose_bet(run);
+    reserve(run);
     if (!run->count)
         return -ENOMEM;
-    if (run->source == SOURCE_OVERLAY && !file_pages_admit_overlay(space, run->span))
+    if (run->source == SOURCE_OVERLAY && !file_pages_admit_overlay(run->span))
         run->source = SOURCE_KERNEL;
-    note_sources(space, run);
-    room_make(space, workspace, run->count);
-    if (run->source != SOURCE_KERNEL && !fetch(space, workspace, run))
+    note_sources(run);
+    room_make(workspace, run->count);
+    if (run->source != SOURCE_KERNEL && !fetch(workspace, run))
         run->source = SOURCE_KERNEL;
-    os_unlock(&space->lock);
-    int result = install(space, workspace, run);
-    os_lock(&space->lock);
+    gate_unlock();
+    int result = install(workspace, run);
+    gate_lock();
     for (size_t i = 0; i < run->count; i++)
-        (result == 0 ? admit : give_up)(space, run, i);
-    os_condition_broadcast(&space->changed);
+        (result == 0 ? admit : give_up)(run, i);
+    gate_broadcast();
     return result;
 }
 
 /* Lets writes through to the clean pages that start the span. Returns how many. */
-static long make_dirty(struct space *space, const struct region *region, struct span span)
+static long make_dirty(const struct region *region, struct span span)
 {
     struct span run = {span.start, span.start};
-    for (; run.end < span.end && page_table_state(&space->table, run.end) == PAGE_CLEAN; run.end += PAGE_BYTES)
-        if (page_table_find(&space->table, run.end)->flags & PAGE_OVERLAID)
-            file_pages_lift_overlay(space, region, run.end);
-    int result = engine_of(space, region)->thaw(&space->context, run, region->prot);
+    for (; run.end < span.end && pages_state(run.end) == PAGE_CLEAN; run.end += PAGE_BYTES)
+        if (pages_find(run.end)->flags & PAGE_OVERLAID)
+            file_pages_lift_overlay(region, run.end);
+    int result = engine_of(region)->thaw(run, region->prot);
     if (result < 0)
         return result;
     size_t lost[BETS] = {0};
-    FOR_EACH_PAGE (page, address, &space->table, run) {
+    FOR_EACH_PAGE (page, address, pages_table(), run) {
         enum bet bet = !(page->flags & PAGE_BET) ? BET_NONE : page->key ? BET_PASSING : BET_UNWRITTEN;
         lost[bet]++;
         page->flags |= (page->flags & PAGE_OF_FILE ? PAGE_MODIFIED : 0) | (page->key || bet ? PAGE_REWRITTEN : 0);
         page->flags &= ~PAGE_BET;
-        pages_drop_copy(space, page);
-        sharing_end(space, page);
-        pages_set_state(space, address, page, PAGE_RESIDENT);
+        copies_drop(page);
+        pages_end_sharing(page);
+        pages_set_state(address, page, PAGE_RESIDENT);
     }
     for (enum bet bet = BET_NONE + 1; bet < BETS; bet++)
         if (lost[bet])
-            read_only_note_write(&space->read_only, bet, lost[bet]);
-    space->counters.write_faults++;
+            read_only_note_write(cache_bets(), bet, lost[bet]);
+    tally_counters()->write_faults++;
     return (long)(span_bytes(run) / PAGE_BYTES);
 }
 
 /* A fresh page that can have no entry stays UNTOUCHED, and keeps its frame. */
-static long open_untracked(struct space *space, const struct region *region, uintptr_t address)
+static long open_untracked(const struct region *region, uintptr_t address)
 {
-    if (space_first_warning(space))
+    if (excess_take_turn(self_job()))
         os_warn("going over the limit: no memory for memstretch's own tables");
-    int result = space->engine->install(&space->context, span_of_pages(address, 1), region->prot, NULL, false);
+    int result = engine_current()->install(span_of_pages(address, 1), region->prot, NULL, false);
     return result < 0 ? result : 1;
 }
 
 /* Deals with the start of the span. Returns the number of pages done, which may be 0, or a negative errno. */
-static long step(struct space *space, struct workspace *workspace, const struct region *piece, struct span rest,
-                 struct demand demand)
+static long step(struct workspace *workspace, const struct region *piece, struct span rest, struct demand demand)
 {
-    struct page *page = page_table_find(&space->table, rest.start);
-    enum source source = source_of(space, page, demand.writing);
+    struct page *page = pages_find(rest.start);
+    enum source source = source_of(page, demand.writing);
     if (source == SOURCE_NONE && (page->state == PAGE_LOADING || page->state == PAGE_EVICTING)) {
         if (demand.page && demand.page != rest.start)
             return 1;
-        gate_wait(space);
+        gate_wait();
         return 0;
     }
     if (source == SOURCE_NONE && (page->state != PAGE_CLEAN || !demand.writing))
         return 1;
     if (source == SOURCE_NONE) {
         bool copies = page->flags & PAGE_FORKED;
-        rest.end = size_min(rest.end, rest.start + space->batch_pages * PAGE_BYTES);
-        long done = make_dirty(space, piece, rest);
+        rest.end = size_min(rest.end, rest.start + space_config()->batch_pages * PAGE_BYTES);
+        long done = make_dirty(piece, rest);
         if (done > 0 && copies)
-            room_make(space, workspace, (size_t)done);
+            room_make(workspace, (size_t)done);
         return done;
     }
     if (demand.stored_only && source != SOURCE_STORE)
         return 1;
-    if (piece->kind == REGION_ANONYMOUS && !page_table_make(&space->table, rest.start))
-        return open_untracked(space, piece, rest.start);
+    if (piece->kind == REGION_ANONYMOUS && !pages_make(rest.start))
+        return open_untracked(piece, rest.start);
     struct run_load run;
     run.region = piece;
     run.span = rest;
     run.demand = demand;
     run.source = source;
     run.count = 0;
-    int result = load_run(space, workspace, &run);
-    if (result == -EFAULT && piece->kind == REGION_PRIVATE_FILE && file_pages_forget_cut_off(space, run.span))
+    int result = load_run(workspace, &run);
+    if (result == -EFAULT && piece->kind == REGION_PRIVATE_FILE && file_pages_forget_cut_off(run.span))
         return 0;
     return result < 0 ? result : (long)run.count;
 }
 
-int load_piece(struct space *space, struct workspace *workspace, const struct region *piece, struct demand demand)
+int load_piece(struct workspace *workspace, const struct region *piece, struct demand demand)
 {
+    gate_require_inside();
     demand.writing &= (piece->prot & PROT_WRITE) != 0;
     for (struct span rest = piece->span; !span_is_empty(rest);) {
-        if (demand.stored_only && !page_table_next(&space->table, &rest.start, rest.end))
+        if (demand.stored_only && !pages_next(&rest.start, rest.end))
             break;
-        long done = step(space, workspace, piece, rest, demand);
-        if (done == -ENOMEM && edges_shed(space, workspace))
+        long done = step(workspace, piece, rest, demand);
+        if (done == -ENOMEM && shed_splits(workspace))
             continue;
         if (done < 0)
             return (int)done;

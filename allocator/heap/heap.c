@@ -1,7 +1,11 @@
 #include "allocator/heap/heap.h"
 
+#include "adaptive/arithmetic.h"
+#include "allocator/base/config.h"
+#include "allocator/base/mode.h"
 #include "allocator/heap/heap_exact.h"
 #include "allocator/heap/jemalloc.h"
+#include "allocator/mappings/locking.h"
 #include "os/emulation.h"
 #include "os/libc/loaded.h"
 #include "os/message.h"
@@ -31,7 +35,7 @@
 /* Pages that jemalloc lets go of are gone at once. */
 const char *jemalloc_malloc_conf = "muzzy_decay_ms:0";
 
-static const struct space *space;
+static bool is_ours; /* the program's malloc is this one, and the space is ready to be asked */
 /* Before 2.38, glibc's aligned_alloc is its memalign. Since then it refuses what is not a power of two. */
 static bool refuses_odd_alignments;
 
@@ -76,8 +80,8 @@ static void review(void)
     int saved_errno = errno;
     size_t size = sizeof tally.freed,
            threshold = size_max(ALWAYS_KEPT, (size_t)(tally.highest > 0 ? tally.highest : 0) / KEPT_OF_HEAP_DIVISOR);
-    if (space->tight)
-        threshold = size_min(threshold, space->config.limit_bytes / KEPT_FREE_DIVISOR);
+    if (space_is_tight())
+        threshold = size_min(threshold, space_config()->limit_bytes / KEPT_FREE_DIVISOR);
     if (!tally.freed) {
         jemalloc_mallctl("thread.allocatedp", &tally.allocated, &size, NULL, 0);
         jemalloc_mallctl("thread.deallocatedp", &tally.freed, &size, NULL, 0);
@@ -99,7 +103,7 @@ static void review(void)
 
 static inline void note_freed(void)
 {
-    if (__builtin_expect(!tally.freed || *tally.freed > tally.next_review, 0) && space)
+    if (__builtin_expect(!tally.freed || *tally.freed > tally.next_review, 0) && is_ours)
         review();
 }
 
@@ -136,7 +140,7 @@ static void *own_calloc(size_t count, size_t size)
 static bool move_pages(void *from, size_t size, void *to, size_t new_size)
 {
     /* The kernel would unlock the whole mapping that they leave. */
-    if (!space || space->has_locked)
+    if (!is_ours || locking_was_tried())
         return false;
     int saved_errno = errno;
     void *between = mremap(from, size, size, MREMAP_MAYMOVE | MREMAP_DONTUNMAP, NULL);
@@ -339,11 +343,10 @@ void heap_wrap(heap_wrapper *wrap)
     wrapper = wrap;
 }
 
-bool heap_start(const struct space *managed)
+bool heap_start(void)
 {
     choose_heap();
-    if (choice == HEAP_OURS)
-        space = managed;
+    is_ours = choice == HEAP_OURS;
     if (wrapper) {
         struct heap_table real;
 #define FUNCTION(result, name, parameters, arguments) real.name = next.name ? next.name : own_##name;
@@ -351,5 +354,5 @@ bool heap_start(const struct space *managed)
 #undef FUNCTION
         wrapper(&next, &real);
     }
-    return choice == HEAP_OURS;
+    return is_ours;
 }

@@ -1,13 +1,14 @@
 /* The malloc family, on a private copy of jemalloc. Its mappings reach the space like any others, through the guard.
  * Where the program has an allocator of its own in a library, calls go on to that one, so that a pointer from its other
- * functions (mallocx, say) is freed by the right heap. This is the only part of the library that runs as the program's
- * code, outside our handlers. */
+ * functions (mallocx, say) is freed by the right heap. It runs as the program's code, outside our handlers, so it takes
+ * none of our locks. */
 #pragma once
 
-#include "allocator/space.h"
+#include <stdbool.h>
+#include <stddef.h>
 
 /* True if the heap is ours. */
-bool heap_start(const struct space *space);
+bool heap_start(void);
 
 struct heap_table {
 // NOLINTNEXTLINE(bugprone-macro-parentheses): these are parts of a declaration

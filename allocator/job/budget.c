@@ -40,18 +40,9 @@ static struct share share_at(const struct shares *shares, size_t index)
     return share;
 }
 
-static size_t count_members(const struct job *job)
-{
-    size_t count = 0;
-    for (unsigned i = 0; i < job->rows; i++)
-        count += job->members[i].token != 0;
-    return count;
-}
-
 size_t budget_limit(const struct budget *budget)
 {
-    const struct membership *membership = &budget->membership;
-    return membership->group ? size_min(membership->ceiling, membership->job->limit) : membership->job->limit;
+    return job_limit_of(&budget->membership);
 }
 
 static size_t capacity(const struct budget *budget, size_t limit, size_t credit)
@@ -101,7 +92,7 @@ struct verdict budget_negotiate(struct budget *budget, struct ask ask)
     uint64_t now = os_nanoseconds(CLOCK_MONOTONIC);
     if (budget->refused)
         census_sweep(membership->job, row->pid_space);
-    budget->has_company = budget->expects_company || count_members(membership->job) > 1;
+    budget->has_company = budget->expects_company || job_count_members(membership->job) > 1;
     row->least = ask.least;
     if (ask.for_a_fault)
         row->idle = false;

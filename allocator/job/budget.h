@@ -2,7 +2,6 @@
  * let the memory go. Callers serialize all calls. */
 #pragma once
 
-#include "adaptive/drift.h"
 #include "adaptive/shares.h"
 #include "allocator/job/census.h"
 
@@ -11,19 +10,9 @@ struct budget {
     size_t allowance; /* what it should stay within; under the claim while it is giving memory back */
     bool refused;     /* at the last negotiation */
     bool has_company;
-    bool expects_company;  /* is about to start a process */
-    bool counting;         /* a census is under way here */
-    uint64_t patient_from; /* waiting for others has been of no use: not again until then */
-    bool has_started_child;
+    bool expects_company; /* is about to start a process */
+    bool counting;        /* a census is under way here */
     struct census census;
-
-    /* For usage.c, on kernels whose statm is approximate. */
-    struct os_fd rollup;
-    bool rollup_considered;
-    struct drift drift;
-
-    /* For claim.c: the process's size when it last looked for its obstacle, and the largest one that it has found. */
-    size_t examined_bytes, obstacle_bytes;
 };
 
 struct ask {

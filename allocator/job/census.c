@@ -163,17 +163,9 @@ void census_sweep(struct job *job, uint64_t pid_space)
         if (!token || row->state != MEMBER_LEAVING || row->joined_at == UINT64_MAX)
             continue;
         if (row->pid_space == pid_space ? os_syscall(SYS_kill, member_pid(token), 0) == -ESRCH
-                                        : os_nanoseconds(CLOCK_MONOTONIC) > row->refused_at + EXIT_NANOSECONDS)
+                                        : os_nanoseconds(CLOCK_MONOTONIC) > row->left_at + EXIT_NANOSECONDS)
             job_clear_row(job, row, token);
     }
-}
-
-static bool has_company(struct job *job)
-{
-    size_t members = 0;
-    FOR_EACH_MEMBER (row, job)
-        members++;
-    return members > 1;
 }
 
 /* Only a tight member notices when a page that it shares since a fork is copied, so only it gets credit for those. */
@@ -184,19 +176,20 @@ static size_t credit_of(const struct member *row, const struct measure *measure)
 }
 
 /* What members that cannot be measured in full may have counted more than once. None of it is proof of an excess. */
-struct doubt {
+struct uncertainty {
     size_t unseen_shared, most_unseen_shared;
     size_t closed_files, most_closed_files;
     size_t open_shared; /* the open members' part of what they share, perhaps with a closed one that counts it all */
 };
 
-static size_t doubtful_bytes(const struct doubt *doubt)
+static size_t uncertain_bytes(const struct uncertainty *uncertainty)
 {
-    return doubt->unseen_shared - doubt->most_unseen_shared + doubt->closed_files - doubt->most_closed_files +
-           (doubt->closed_files ? doubt->open_shared : 0);
+    return uncertainty->unseen_shared - uncertainty->most_unseen_shared + uncertainty->closed_files -
+           uncertainty->most_closed_files + (uncertainty->closed_files ? uncertainty->open_shared : 0);
 }
 
-static struct measure count_member(struct view *view, struct member *row, bool thorough, struct doubt *doubt)
+static struct measure count_member(struct view *view, struct member *row, bool thorough,
+                                   struct uncertainty *uncertainty)
 {
     int pid = readable_pid(view, row);
     bool is_managed = row->state != MEMBER_UNMANAGED;
@@ -204,15 +197,15 @@ static struct measure count_member(struct view *view, struct member *row, bool t
     if (pid) {
         measure = measure_member(view, row, pid, thorough);
         row->shared = is_managed ? measure.shared : credit_of(row, &measure);
-        doubt->open_shared += size_minus(measure.shared, measure.others_part);
-        doubt->closed_files += measure.closed_files;
-        doubt->most_closed_files = size_max(doubt->most_closed_files, measure.closed_files);
+        uncertainty->open_shared += size_minus(measure.shared, measure.others_part);
+        uncertainty->closed_files += measure.closed_files;
+        uncertainty->most_closed_files = size_max(uncertainty->most_closed_files, measure.closed_files);
     } else if (is_managed) {
         size_t shared = size_min(row->shared, measure.resident);
-        doubt->unseen_shared += shared;
-        doubt->most_unseen_shared = size_max(doubt->most_unseen_shared, shared);
+        uncertainty->unseen_shared += shared;
+        uncertainty->most_unseen_shared = size_max(uncertainty->most_unseen_shared, shared);
     } else {
-        measure.doubtful = measure.charged; /* it may be in the family of another */
+        measure.uncertain = measure.charged; /* it may be in the family of another */
     }
     row->measured = measure_total(&measure);
     return measure;
@@ -222,10 +215,10 @@ static void count_pages(struct view *view)
 {
     struct job *job = view->job;
     size_t spent = job->spent, overlap = 0, charged = 0, of_files = 0, resident = 0, sum = 0;
-    struct doubt doubt = {0};
-    bool thorough = has_company(job);
+    struct uncertainty uncertainty = {0};
+    bool thorough = job_count_members(job) > 1;
     FOR_EACH_MEMBER (row, job) {
-        struct measure measure = count_member(view, row, thorough, &doubt);
+        struct measure measure = count_member(view, row, thorough, &uncertainty);
         overlap += credit_of(row, &measure);
         sum += measure_total(&measure);
         resident += measure.resident;
@@ -235,7 +228,7 @@ static void count_pages(struct view *view)
     /* Seeing nothing is no evidence that the sharing which another member has found is gone. */
     if (view->has_proc || !thorough)
         job->overlap = spent + overlap;
-    job->measured_bytes = size_minus(sum, doubtful_bytes(&doubt));
+    job->measured_bytes = size_minus(sum, uncertain_bytes(&uncertainty));
     job->overcount = size_minus(resident, job->measured_bytes);
     follow_cgroup(job, charged, of_files);
 }
@@ -260,11 +253,6 @@ static void count_again(struct view *view)
 static size_t likely_bytes(const struct job *job)
 {
     return size_minus(job->resident_bytes, job->overcount);
-}
-
-static size_t limit_of(const struct membership *membership)
-{
-    return membership->group ? size_min(membership->ceiling, membership->job->limit) : membership->job->limit;
 }
 
 static uint64_t processor_time(void)
@@ -292,7 +280,7 @@ static void take(void *argument)
     if (!census->thorough || job_has_unmanaged(job))
         look(&view);
     uint64_t looked = processor_time();
-    uint64_t safe = size_minus(limit_of(membership), job->resident_bytes) / FASTEST_BYTES_A_NANOSECOND;
+    uint64_t safe = size_minus(job_limit_of(membership), job->resident_bytes) / FASTEST_BYTES_A_NANOSECOND;
     uint64_t pause = size_min(size_max(safe, LEAST_LOOK_INTERVAL), MOST_LOOK_INTERVAL);
     job->next_look = os_nanoseconds(CLOCK_MONOTONIC) + size_max(pause, (looked - start) * LOOK_DUTY_DIVISOR);
     /* A peak may be over by the time that a census is due. */
@@ -324,7 +312,7 @@ bool census_is_due(struct census *census, struct membership *membership, bool is
     uint64_t now = os_nanoseconds(CLOCK_MONOTONIC);
     census->membership = membership;
     census->thorough =
-        (is_short || job->resident_bytes > limit_of(membership) / 2) && take_turn(next_census_of(census), now);
+        (is_short || job->resident_bytes > job_limit_of(membership) / 2) && take_turn(next_census_of(census), now);
     return census->thorough || ((!is_short || job_has_unmanaged(job)) && take_turn(&job->next_look, now));
 }
 
@@ -336,7 +324,7 @@ void census_take(struct census *census, bool apart)
         os_thread_join(&census->thread);
     else
         take(census);
-    if (census->thorough && has_company(job)) {
+    if (census->thorough && job_count_members(job) > 1) {
         excess_review(census->membership, excess_highest_limit(job));
         if (job->warned)
             job_note_peak(job, job->measured_bytes, job->measured_bytes);

@@ -226,10 +226,23 @@ void job_leave(struct membership *membership)
     add_to_departed(job, &row->figures);
     job->departed_count++;
     bool lingers = row->claim > size_max(LINGERING_CLAIM, job->limit / 64);
-    row->refused_at = os_nanoseconds(CLOCK_MONOTONIC);
+    row->left_at = os_nanoseconds(CLOCK_MONOTONIC);
     row->state = MEMBER_LEAVING;
     if (!lingers)
         job_clear_row(job, row, membership->token);
+}
+
+size_t job_count_members(struct job *job)
+{
+    size_t count = 0;
+    FOR_EACH_MEMBER (row, job)
+        count++;
+    return count;
+}
+
+size_t job_limit_of(const struct membership *membership)
+{
+    return membership->group ? size_min(membership->ceiling, membership->job->limit) : membership->job->limit;
 }
 
 bool job_has_unmanaged(struct job *job)

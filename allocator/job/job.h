@@ -4,7 +4,7 @@
  * census, which corrects what a member cannot know of itself and clears the rows of the dead. */
 #pragma once
 
-#include "allocator/job/counters.h"
+#include "allocator/job/figures.h"
 #include "os/cgroup.h"
 #include "os/descriptor.h"
 
@@ -13,10 +13,8 @@
 
 #define JOB_FILE_NAME "memstretch-job"
 /* Changes with the layout. */
-#define JOB_MAGIC 0x326a6f626d656d73
+#define JOB_MAGIC 0x336a6f626d656d73
 #define JOB_MOST_MEMBERS 4096
-/* Shares of what is available are counted in millionths. */
-#define WHOLE_SHARE 1000000
 
 enum member_state {
     MEMBER_ROOMY,     /* claims all that it has mapped */
@@ -36,29 +34,13 @@ enum obstacle {
     OBSTACLE_SWAP_FULL,
 };
 
-/* What a warning says of a member. It stays in a cleared row, for the parent that has yet to hear of the death. */
-struct label {
-    int pid;
-    char name[32];
-    char deed[80]; /* why it is unmanaged; completes "the program ..." */
-};
-
-/* For people to look at; nothing is decided by them. A roomy member does not keep them up. */
-struct figures {
-    uint64_t resident_bytes;
-    uint64_t needed_bytes; /* what a plain run would hold */
-    uint64_t cache_bytes, cached_pages;
-    uint64_t swapped_bytes, swapped_pages;
-    uint64_t cache_peak_bytes, swap_bytes_written, swap_bytes_read;
-    struct counters counters;
-};
-
 struct member {
     _Atomic uint64_t token; /* 0: a free row. Else its pid, under a serial number */
     atomic_size_t claim;    /* it stays within this, and the claims together within the limit */
     atomic_size_t least;
     atomic_size_t shared;        /* how much of the job's credit would go with it */
-    _Atomic uint64_t refused_at; /* on the monotonic clock */
+    _Atomic uint64_t refused_at; /* when it was last refused memory, on the monotonic clock */
+    _Atomic uint64_t left_at;    /* when it became MEMBER_LEAVING, on the same clock */
     _Atomic uint64_t joined_at;  /* on the boot clock; it has been this process since before then */
     _Atomic uint64_t pid_space;  /* the namespace of its pid */
     atomic_int state;
@@ -155,6 +137,9 @@ void job_leave(struct membership *membership);
     for (struct member * (row) = (job)->members; (row) < (job)->members + (job)->rows; (row)++) \
         if ((row)->token)
 
+size_t job_count_members(struct job *job);
+/* The job's limit, or that of the member's group if it is lower. */
+size_t job_limit_of(const struct membership *membership);
 bool job_has_unmanaged(struct job *job);
 /* Raises the job's peaks to what it has been seen to hold. */
 void job_note_peak(struct job *job, size_t resident_bytes, size_t needed_bytes);

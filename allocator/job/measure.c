@@ -110,7 +110,7 @@ static bool add_counts(struct measure *measure, int tid)
     size_t of_files = fields[2].value;
     measure->resident += fields[0].value + fields[1].value + of_files;
     measure->charged += fields[0].value + fields[1].value;
-    measure->doubtful += measure->thorough ? size_min(fields[0].value, inherited_bytes(tid)) : 0;
+    measure->uncertain += measure->thorough ? size_min(fields[0].value, inherited_bytes(tid)) : 0;
     /* Such processes are mostly copies of one program, as in a browser's sandbox, so their code counts once. */
     measure->of_files += measure->thorough ? size_minus(of_files, measure->closed_files) : of_files;
     measure->closed_files = size_max(measure->closed_files, of_files);

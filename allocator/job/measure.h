@@ -30,14 +30,14 @@ struct measure {
     size_t shared;
     size_t others_part;           /* the part of `resident` that falls to other sharers */
     size_t others_anonymous_part; /* of that, the pages shared by a fork */
-    size_t doubtful;     /* the part of `charged` that may be counted twice, as its page tables are closed to us */
+    size_t uncertain;    /* the part of `charged` that may be counted twice, as its page tables are closed to us */
     size_t closed_files; /* the most that any process whose page tables are closed to us has of files */
 };
 
 /* What it surely holds, if it was measured thoroughly. */
 static inline size_t measure_total(const struct measure *measure)
 {
-    return measure->charged + measure->of_files - measure->doubtful;
+    return measure->charged + measure->of_files - measure->uncertain;
 }
 
 /* Both add to the sums. */

@@ -1,8 +1,15 @@
 /* mremap. The kernel moves or grows one mapping at a time, and protections may have split the program's into many. */
-#include "allocator/space_internal.h"
-
+#include "allocator/base/gate.h"
+#include "allocator/mappings/mappings.h"
+#include "allocator/mappings/watch.h"
+#include "allocator/pages/file_pages.h"
+#include "allocator/pages/pages.h"
+#include "allocator/pages/regions.h"
+#include "allocator/pages/threads.h"
+#include "allocator/reclaim/shed.h"
 #include "os/memory.h"
-#include "os/message.h"
+
+#include <sys/mman.h>
 
 struct remap {
     struct region region; /* cut to the part that stays or moves */
@@ -58,51 +65,51 @@ static long remap_in_parts(const struct remap *remap)
 /* Closes the whole region for its move. With mprotect that makes it one mapping again. A userfaultfd stops watching the
  * mapping that a move ends in, and that may be a neighbour which the kernel has merged it with. So the region is
  * unwatched first: then it merges with nothing that is watched. */
-static int pack_up(struct space *space, const struct region *region)
+static int pack_up(const struct region *region)
 {
-    const struct engine *engine = engine_of(space, region);
-    int result = engine_mprotect.close(&space->context, region->span);
-    return result < 0 || engine->by_protection ? result : engine->unwatch(&space->context, region->span, region->prot);
+    const struct engine *engine = engine_of(region);
+    int result = engine_mprotect.close(region->span);
+    return result < 0 || engine->by_protection ? result : engine->unwatch(region->span, region->prot);
 }
 
-static void unpack(struct space *space, const struct region *region)
+static void unpack(const struct region *region)
 {
-    const struct engine *engine = engine_of(space, region);
-    int result = engine->by_protection ? 0 : engine->watch(&space->context, region->span);
+    const struct engine *engine = engine_of(region);
+    int result = engine->by_protection ? 0 : engine->watch(region->span);
     if (engine->by_protection)
-        pages_protect(space, region); /* a page that stays closed is opened by its next fault */
-    else if (result == 0 && (result = pages_protect(space, region)) == 0)
-        result = engine_mprotect.thaw(&space->context, region->span, region->prot);
+        pages_protect(region); /* a page that stays closed is opened by its next fault */
+    else if (result == 0 && (result = pages_protect(region)) == 0)
+        result = engine_mprotect.thaw(region->span, region->prot);
     if (result < 0)
         os_die("cannot watch a mapping that has moved: %s", os_error_text(result));
-    doubt_withdraw(space, region->span);
+    threads_withdraw_doubts(region->span);
 }
 
-static void record(struct space *space, const struct remap *remap, uintptr_t start)
+static void record(const struct remap *remap, uintptr_t start)
 {
     struct region moved = remap->region;
     struct span kept = remap->region.span;
-    bool watched = is_watched(space, &moved);
+    bool watched = region_is_watched(&moved);
     moved.span = span_of_pages(start, remap->new_size);
     if (moved.kind != REGION_ANONYMOUS && !moved.kind_when_large)
         moved.file_origin += start - kept.start;
-    mapping_forget(space, (struct span){kept.end, remap->old.end});
+    watch_forget((struct span){kept.end, remap->old.end});
     if (start != kept.start) {
-        mapping_forget(space, moved.span);
+        watch_forget(moved.span);
         if (watched)
-            pages_move(space, kept, start);
+            pages_move(kept, start);
         if (!(remap->flags & MREMAP_DONTUNMAP))
-            region_map_remove(&space->regions, kept);
+            regions_remove(kept);
     }
-    region_map_set(&space->regions, &moved);
+    regions_set(&moved);
     if (start == kept.start)
         moved.span.start = kept.end;
     if (watched)
-        unpack(space, &moved);
+        unpack(&moved);
     if (watched && (remap->flags & MREMAP_DONTUNMAP))
-        unpack(space, &remap->region);
-    doubt_withdraw(space, kept);
-    doubt_withdraw(space, moved.span);
+        unpack(&remap->region);
+    threads_withdraw_doubts(kept);
+    threads_withdraw_doubts(moved.span);
 }
 
 /* By the last page alone: the others stay as they are, since system calls may be using them. */
@@ -114,35 +121,35 @@ static long grow_in_place(const struct remap *remap)
     return os_failed(result) ? result : (long)kept.start;
 }
 
-static long remap_watched(struct space *space, const struct remap *remap)
+static long remap_watched(const struct remap *remap)
 {
     const struct region *region = &remap->region;
-    file_pages_lift_overlays(space, region);
+    file_pages_lift_overlays(region);
     if (!(remap->flags & (MREMAP_FIXED | MREMAP_DONTUNMAP))) {
         long result = grow_in_place(remap);
         if (result != -ENOMEM || !(remap->flags & MREMAP_MAYMOVE))
             return result;
     }
-    long result = pack_up(space, region);
+    long result = pack_up(region);
     if (result == 0)
         result = remap_in_kernel(remap->old, remap->new_size, remap->flags, remap->target);
     if (result == -EFAULT)
         result = remap_in_parts(remap);
     if (os_failed(result))
-        unpack(space, region);
+        unpack(region);
     return result;
 }
 
-static long remap_region(struct space *space, const struct remap *remap)
+static long remap_region(const struct remap *remap)
 {
     long result;
     do {
-        result = is_watched(space, &remap->region)
-                     ? remap_watched(space, remap)
+        result = region_is_watched(&remap->region)
+                     ? remap_watched(remap)
                      : remap_in_kernel(remap->old, remap->new_size, remap->flags, remap->target);
-    } while (result == -ENOMEM && edges_free_mappings(space));
+    } while (result == -ENOMEM && shed_for_mapping());
     if (!os_failed(result))
-        record(space, remap, (uintptr_t)result);
+        record(remap, (uintptr_t)result);
     return result;
 }
 
@@ -157,16 +164,15 @@ static bool kernel_moves_several_mappings(void)
     return moves;
 }
 
-static long move_regions(struct space *space, const struct remap *whole)
+static long move_regions(const struct remap *whole)
 {
     if (!span_is_empty(span_overlap(whole->old, span_of_pages(whole->target, whole->new_size))))
         return -EINVAL;
     if (!kernel_moves_several_mappings())
         return -EFAULT;
-    FOR_EACH_PIECE (piece, space, whole->old) {
+    FOR_EACH_PIECE (piece, whole->old) {
         uintptr_t target = whole->target + (piece.span.start - whole->old.start);
-        long result =
-            remap_region(space, &(struct remap){piece, piece.span, span_bytes(piece.span), whole->flags, target});
+        long result = remap_region(&(struct remap){piece, piece.span, span_bytes(piece.span), whole->flags, target});
         if (os_failed(result))
             return result;
     }
@@ -174,47 +180,61 @@ static long move_regions(struct space *space, const struct remap *whole)
 }
 
 /* For a source that is not within one region. Such calls are rare, and most fail. */
-static long remap_others(struct space *space, const struct remap *remap, const long arguments[6])
+static long remap_others(const struct remap *remap, const long arguments[6])
 {
     struct span source = {remap->old.start, size_max(remap->old.end, remap->old.start + PAGE_BYTES)};
     size_t managed = 0, old_size = span_bytes(remap->old);
-    FOR_EACH_PIECE (piece, space, source)
+    FOR_EACH_PIECE (piece, source)
         managed += span_bytes(piece.span);
     if (managed && old_size && remap->new_size > old_size)
         return -EFAULT;
     if (managed == remap->new_size && managed == old_size && (remap->flags & MREMAP_FIXED))
-        return move_regions(space, remap);
-    if (old_size && watch_unmanage(space, source) < 0)
+        return move_regions(remap);
+    if (old_size && watch_unmanage(source) < 0)
         return -ENOMEM;
     /* With no old size the kernel copies a shared mapping, protection and all, and refuses a private one. */
-    const struct region *first = region_map_find(&space->regions, source.start);
-    if (first && first->kind == REGION_SHARED_FILE && watch_unmanage(space, source) < 0)
+    const struct region *first = regions_find(source.start);
+    if (first && first->kind == REGION_SHARED_FILE && watch_unmanage(source) < 0)
         return -ENOMEM;
     long result = os_syscall_with(SYS_mremap, arguments);
     if (!os_failed(result))
-        mapping_forget(space, span_of_pages((uintptr_t)result, remap->new_size));
+        watch_forget(span_of_pages((uintptr_t)result, remap->new_size));
     return result;
 }
 
 /* To the kernel, the parts of a reservation that have been used and those that have not can be one mapping. */
-static void join_reservation(struct space *space, struct span span)
+static void join_reservation(struct span span)
 {
     bool any_used = false;
-    FOR_EACH_PIECE (piece, space, span) {
+    FOR_EACH_PIECE (piece, span) {
         if (piece.kind != REGION_ANONYMOUS || piece.prot != PROT_NONE)
             return;
         any_used |= piece.flags & REGION_USED;
     }
-    FOR_EACH_PIECE (piece, space, span) {
+    FOR_EACH_PIECE (piece, span) {
         if (any_used && !(piece.flags & REGION_USED)) {
             piece.flags |= REGION_USED;
-            region_map_set(&space->regions, &piece);
-            watch_piece(space, &piece, true);
+            regions_set(&piece);
+            watch_piece(&piece, true);
         }
     }
 }
 
-static long remap_alone(struct space *space, const long arguments[6])
+/* A file's mapping that was too small to be paged may no longer be. The program's descriptor may be long closed, so its
+ * pages are only ever dropped. */
+static void page_if_grown(struct span span, size_t new_size)
+{
+    FOR_EACH_PIECE (piece, span) {
+        if (!piece.kind_when_large || new_size < LEAST_PAGED_FILE || (piece.prot & PROT_EXEC))
+            continue;
+        piece.kind = piece.kind_when_large;
+        piece.kind_when_large = 0;
+        regions_set(&piece);
+        watch_piece(&piece, false);
+    }
+}
+
+static long remap_alone(const long arguments[6])
 {
     struct remap remap = {
         .old = span_of_pages((uintptr_t)arguments[0], (size_t)arguments[1]),
@@ -228,25 +248,25 @@ static long remap_alone(struct space *space, const long arguments[6])
     if (remap.new_size <= old_size && !(remap.flags & (MREMAP_FIXED | MREMAP_DONTUNMAP))) {
         long result = os_syscall_with(SYS_mremap, arguments);
         if (!os_failed(result))
-            mapping_forget(space, (struct span){remap.old.start + remap.new_size, remap.old.end});
+            watch_forget((struct span){remap.old.start + remap.new_size, remap.old.end});
         return result;
     }
-    join_reservation(space, remap.old);
-    file_pages_expect_growth(space, remap.old, remap.new_size);
-    if (region_map_find(&space->regions, remap.old.start))
-        watch_expect(space, remap.flags & MREMAP_DONTUNMAP ? old_size : size_minus(remap.new_size, old_size));
-    const struct region *region = region_map_find(&space->regions, remap.old.start);
+    join_reservation(remap.old);
+    page_if_grown(remap.old, remap.new_size);
+    if (regions_find(remap.old.start))
+        watch_expect(remap.flags & MREMAP_DONTUNMAP ? old_size : size_minus(remap.new_size, old_size));
+    const struct region *region = regions_find(remap.old.start);
     struct span kept = span_of_pages(remap.old.start, size_min(old_size, remap.new_size));
     if (!region || !old_size || kept.end > region->span.end)
-        return remap_others(space, &remap, arguments);
+        return remap_others(&remap, arguments);
     remap.region = region_cut(region, kept);
-    return remap_region(space, &remap);
+    return remap_region(&remap);
 }
 
-long space_mremap(struct space *space, const long arguments[6])
+long mappings_mremap(const long arguments[6])
 {
-    space_enter_alone(space);
-    long result = region_map_reserve(&space->regions) < 0 ? -ENOMEM : remap_alone(space, arguments);
-    space_leave_alone(space);
+    gate_enter_alone();
+    long result = regions_reserve() < 0 ? -ENOMEM : remap_alone(arguments);
+    gate_leave_alone();
     return result;
 }

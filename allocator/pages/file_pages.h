@@ -8,54 +8,40 @@
 #pragma once
 
 #include "allocator/tables/region_map.h"
-#include "os/descriptor.h"
 
-#include <stdatomic.h>
-#include <sys/stat.h>
+/* The page cache holds folios of up to this size. It drops only whole ones, and from Linux 6.18 one touch of a file may
+ * map a whole one. */
+#define LARGEST_FOLIO (2 * MIB)
+/* Smaller mappings are locales, caches and lock files: not worth a descriptor, and some hold robust mutexes. */
+#define LEAST_PAGED_FILE MIB
 
-/* Mappings of further files are managed too, but their clean pages are only dropped. */
-#define MOST_FILES 32
+/* Outside the gate. */
+/* Whether any file has pages in the store, which a change to the file would outdate. Takes no lock. */
+bool file_pages_need_checking(void);
+/* Notices such changes. */
+void file_pages_check(void);
+/* Closes our descriptor of the file, if we have one, before the program takes a record lock or a lease on it. */
+void file_pages_let_go(int descriptor);
 
-struct mapped_file {
-    struct os_fd fd;
-    struct stat seen;
-    bool cached;         /* may have clean pages in the cache, or overlaid */
-    atomic_bool written; /* may have written pages in the store */
-    off_t size;          /* when those were last checked against it */
-};
-
-struct file_table {
-    struct mapped_file files[MOST_FILES]; /* a region's `file` is an index plus one */
-    atomic_bool cached;                   /* any of them is cached or written */
-    size_t overlaid_pages;
-    size_t scattered_overlays; /* laid since no file was mapped, and not right after the one before */
-    uintptr_t last_overlay_end;
-    /* By a hash of the inode: has had a writable shared mapping, and so may change with no trace in `seen`. */
-    bool shared[1024];
-};
-
-struct space;
-
+/* With the gate alone. */
 /* Sets the kind of a file mapping from mmap's arguments. False for one that is left to the kernel. */
-bool file_pages_describe(struct space *space, const long arguments[6], struct region *region);
-/* For mremap: a mapping that was too small to be paged may no longer be. */
-void file_pages_expect_growth(struct space *space, struct span span, size_t new_size);
+bool file_pages_describe(const long arguments[6], struct region *region);
 /* Ties the region, now mapped, to its file. */
-void file_pages_attach(struct space *space, const long arguments[6], struct region *region);
-void file_pages_close_unused(struct space *space);
-/* Finds the written pages of a mapping that the kernel has had to itself, and releases the others. */
-int file_pages_adopt(struct space *space, const struct region *piece);
-
-bool file_pages_cacheable(struct space *space, const struct region *region);
-/* Whether the kernel has mappings to spare for an overlay here. If so, counts them. */
-bool file_pages_admit_overlay(struct space *space, struct span span);
-/* These two run without the lock. */
-void file_pages_drop_cache(struct space *space, const struct region *region, struct span span);
-int file_pages_overlay(struct space *space, struct span span, int prot, const void *bytes);
-/* Puts the file's mapping back under the run of overlaid pages, of one state, that starts at the address. */
-void file_pages_lift_overlay(struct space *space, const struct region *region, uintptr_t address);
-void file_pages_lift_overlays(struct space *space, const struct region *piece);
+void file_pages_attach(const long arguments[6], struct region *region);
+void file_pages_close_unused(void);
+void file_pages_lift_overlays(const struct region *piece);
 /* Drops the copies of clean pages, so that none is overlaid again. */
-void file_pages_uncache(struct space *space, const struct region *piece);
+void file_pages_uncache(const struct region *piece);
+
+/* Inside the gate. */
+bool file_pages_cacheable(const struct region *region);
+/* Whether the kernel has mappings to spare for an overlay here. If so, counts them. */
+bool file_pages_admit_overlay(struct span span);
+/* Puts the file's mapping back under the run of overlaid pages, of one state, that starts at the address. */
+void file_pages_lift_overlay(const struct region *region, uintptr_t address);
 /* Drops the copies of written pages that lie past the file's end, as the kernel does. False if there were none. */
-bool file_pages_forget_cut_off(struct space *space, struct span span);
+bool file_pages_forget_cut_off(struct span span);
+
+/* Inside the gate, with the lock dropped. */
+void file_pages_drop_cache(const struct region *region, struct span span);
+int file_pages_overlay(struct span span, int prot, const void *bytes);

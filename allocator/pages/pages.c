@@ -1,7 +1,12 @@
-/* Page states, and the counts and queues that follow from them. */
-#include "allocator/space_internal.h"
+#include "allocator/pages/pages.h"
 
-#include "os/message.h"
+#include "allocator/base/gate.h"
+#include "allocator/job/self.h"
+#include "allocator/pages/copies.h"
+#include "allocator/pages/regions.h"
+#include "allocator/pages/splits.h"
+#include "allocator/pages/threads.h"
+#include "allocator/tables/run_queue.h"
 
 enum openness {
     CLOSED,
@@ -15,6 +20,54 @@ static const uint8_t openness_of[PAGE_STATES] = {
     [PAGE_CLEAN] = READABLE,
 };
 
+static struct {
+    size_t in_state[PAGE_STATES];
+    struct run_queue queues[PAGE_QUEUES];
+    size_t queued[PAGE_QUEUES];
+    uint32_t serials, evictions;
+    struct page_table table;
+} pages;
+
+const struct page_table *pages_table(void)
+{
+    return &pages.table;
+}
+
+struct page *pages_make(uintptr_t address)
+{
+    gate_require_inside();
+    return page_table_make(&pages.table, address);
+}
+
+size_t pages_count(enum page_state state)
+{
+    return pages.in_state[state];
+}
+
+size_t pages_count_open(void)
+{
+    const size_t *count = pages.in_state;
+    return count[PAGE_LOADING] + count[PAGE_RESIDENT] + count[PAGE_CLEAN] + count[PAGE_EVICTING];
+}
+
+const size_t *pages_queued(void)
+{
+    return pages.queued;
+}
+
+size_t pages_table_bytes(void)
+{
+    return pages.table.bytes;
+}
+
+size_t pages_queue_bytes(void)
+{
+    size_t bytes = 0;
+    for (int queue = 0; queue < PAGE_QUEUES; queue++)
+        bytes += run_queue_bytes(&pages.queues[queue]);
+    return bytes;
+}
+
 static bool is_queued(const struct page *page)
 {
     return page->state == PAGE_RESIDENT || page->state == PAGE_CLEAN;
@@ -25,29 +78,40 @@ enum page_queue pages_queue_of(const struct page *page)
     return page->flags >> PAGE_QUEUE_SHIFT;
 }
 
-static bool makes_edges(const struct space *space, const struct page *page)
+static bool is_closed_by_protection(const struct page *page)
 {
-    return page && (space->engine->by_protection || (page->flags & PAGE_OF_FILE));
+    return page && (engine_current()->by_protection || (page->flags & PAGE_OF_FILE));
 }
 
-void pages_set_state(struct space *space, uintptr_t address, struct page *page, enum page_state state)
+static void count_splits(uintptr_t address, enum openness before, enum openness after)
 {
-    enum openness before = openness_of[page->state], after = openness_of[state];
-    if (before != after && makes_edges(space, page)) {
-        for (uintptr_t at = address - PAGE_BYTES; at <= address + PAGE_BYTES; at += 2 * PAGE_BYTES) {
-            const struct page *neighbour = page_table_find(&space->table, at);
-            enum openness other = makes_edges(space, neighbour) ? openness_of[neighbour->state] : CLOSED;
-            space->room.edges += (after != other) - (before != other);
-        }
+    for (uintptr_t at = address - PAGE_BYTES; at <= address + PAGE_BYTES; at += 2 * PAGE_BYTES) {
+        const struct page *neighbour = pages_find(at);
+        enum openness other = is_closed_by_protection(neighbour) ? openness_of[neighbour->state] : CLOSED;
+        splits_add((after != other) - (before != other));
     }
+}
+
+void pages_set_state(uintptr_t address, struct page *page, enum page_state state)
+{
+    static const char *const names[] = {
+#define STATE(name) #name,
+#include "allocator/tables/page_states.def"
+    };
+    gate_require_inside();
+    OS_CHECK(page_may_change(page->state, state), "bad transition: a page that is %s cannot become %s",
+             names[page->state], names[state]);
+    enum openness before = openness_of[page->state], after = openness_of[state];
+    if (before != after && is_closed_by_protection(page))
+        count_splits(address, before, after);
     if (page->doubted)
-        doubt_withdraw(space, span_of_pages(address, 1));
+        threads_withdraw_doubts(span_of_pages(address, 1));
     page->doubted = false;
-    space->queued[pages_queue_of(page)] -= is_queued(page);
-    space->pages_in[page->state]--;
+    pages.queued[pages_queue_of(page)] -= is_queued(page);
+    pages.in_state[page->state]--;
     page->state = state;
-    space->pages_in[state]++;
-    space->queued[pages_queue_of(page)] += is_queued(page);
+    pages.in_state[state]++;
+    pages.queued[pages_queue_of(page)] += is_queued(page);
 }
 
 static bool carries(const struct page *page, uint32_t serial)
@@ -57,103 +121,116 @@ static bool carries(const struct page *page, uint32_t serial)
 
 static bool run_has_pages(void *context, const struct run *run)
 {
-    const struct space *space = context;
+    (void)context;
     for (size_t i = 0; i < run->pages; i++)
-        if (carries(page_table_find(&space->table, run->start + i * PAGE_BYTES), run->serial))
+        if (carries(pages_find(run->start + i * PAGE_BYTES), run->serial))
             return true;
     return false;
 }
 
-void pages_enqueue(struct space *space, uintptr_t address, struct page *page, enum page_state state,
-                   enum page_queue queue)
+void pages_enqueue(uintptr_t address, struct page *page, enum page_state state, enum page_queue queue)
 {
-    pages_set_state(space, address, page, state);
-    space->queued[pages_queue_of(page)]--;
+    pages_set_state(address, page, state);
+    pages.queued[pages_queue_of(page)]--;
     page->flags = (uint8_t)((page->flags & ((1 << PAGE_QUEUE_SHIFT) - 1)) | queue << PAGE_QUEUE_SHIFT);
-    space->queued[queue]++;
-    page->stamp = run_queue_push(&space->queues[queue], address, &space->serials, run_has_pages, space);
+    pages.queued[queue]++;
+    page->stamp = run_queue_push(&pages.queues[queue], address, &pages.serials, run_has_pages, NULL);
 }
 
-struct page *pages_dequeue(struct space *space, enum page_queue queue, uintptr_t *address)
+struct page *pages_dequeue(enum page_queue queue, uintptr_t *address)
 {
-    for (uint32_t serial; run_queue_pop(&space->queues[queue], address, &serial);) {
-        struct page *page = page_table_find(&space->table, *address);
+    for (uint32_t serial; run_queue_pop(&pages.queues[queue], address, &serial);) {
+        struct page *page = pages_find(*address);
         if (carries(page, serial))
             return page;
     }
     return NULL;
 }
 
-void pages_drop_copy(struct space *space, struct page *page)
+void pages_set_evicted(uintptr_t address, struct page *page)
 {
-    if (page->key)
-        store_drop(space->store, page->key);
-    page->key = 0;
+    pages_set_state(address, page, PAGE_EVICTED);
+    page->stamp = pages.evictions++;
+    pages_end_sharing(page);
 }
 
-static void clear(struct space *space, uintptr_t address, struct page *page)
+uint32_t pages_distance(const struct page *page)
 {
-    pages_set_state(space, address, page, PAGE_UNTOUCHED);
+    return pages.evictions - page->stamp;
+}
+
+void pages_end_sharing(struct page *page)
+{
+    if (!(page->flags & PAGE_FORKED))
+        return;
+    page->flags &= ~PAGE_FORKED;
+    budget_unshare(self_budget(), PAGE_BYTES);
+}
+
+static void clear(uintptr_t address, struct page *page)
+{
+    pages_set_state(address, page, PAGE_UNTOUCHED);
     *page = (struct page){0};
 }
 
-void pages_forget(struct space *space, struct span span)
+void pages_forget(struct span span)
 {
-    if (!space->tight)
+    gate_require_alone();
+    if (!space_is_tight())
         return;
-    FOR_EACH_PAGE (page, address, &space->table, span) {
-        pages_drop_copy(space, page);
-        sharing_end(space, page);
-        space->files.overlaid_pages -= (page->flags & PAGE_OVERLAID) != 0;
-        clear(space, address, page);
+    FOR_EACH_PAGE (page, address, pages_table(), span) {
+        copies_drop(page);
+        pages_end_sharing(page);
+        clear(address, page);
     }
-    page_table_prune(&space->table, span);
+    page_table_prune(&pages.table, span);
 }
 
-void pages_move(struct space *space, struct span from, uintptr_t to)
+void pages_move(struct span from, uintptr_t to)
 {
-    FOR_EACH_PAGE (page, address, &space->table, from) {
+    gate_require_alone();
+    FOR_EACH_PAGE (page, address, pages_table(), from) {
         uintptr_t new_address = address - from.start + to;
-        struct page *moved = page_table_make(&space->table, new_address), old = *page;
+        struct page *moved = pages_make(new_address), old = *page;
         if (!moved)
             os_die("no memory left for the table of pages");
-        clear(space, address, page);
+        clear(address, page);
         *moved = old;
         moved->state = PAGE_UNTOUCHED;
         if (is_queued(&old))
-            pages_enqueue(space, new_address, moved, old.state, pages_queue_of(&old));
+            pages_enqueue(new_address, moved, old.state, pages_queue_of(&old));
         else
-            pages_set_state(space, new_address, moved, old.state);
+            pages_set_state(new_address, moved, old.state);
     }
-    page_table_prune(&space->table, from);
+    page_table_prune(&pages.table, from);
 }
 
 /* The end of the run of equally open pages that starts the span. */
-static uintptr_t run_end(const struct space *space, struct span span, enum openness openness)
+static uintptr_t run_end(struct span span, enum openness openness)
 {
     uintptr_t at = span.start;
-    while (at < span.end && openness_of[page_table_state(&space->table, at)] == openness) {
+    while (at < span.end && openness_of[pages_state(at)] == openness) {
         at += PAGE_BYTES;
         if (openness == CLOSED)
-            page_table_next(&space->table, &at, span.end);
+            pages_next(&at, span.end);
     }
     return at;
 }
 
-int pages_protect(struct space *space, const struct region *piece)
+int pages_protect(const struct region *piece)
 {
-    const struct engine *engine = engine_of(space, piece);
+    const struct engine *engine = engine_of(piece);
     int error = 0;
     for (struct span rest = piece->span; !span_is_empty(rest);) {
-        enum openness openness = openness_of[page_table_state(&space->table, rest.start)];
-        struct span run = {rest.start, run_end(space, rest, openness)};
+        enum openness openness = openness_of[pages_state(rest.start)];
+        struct span run = {rest.start, run_end(rest, openness)};
         int result = 0;
         if (openness == CLOSED)
-            result = engine->close(&space->context, run);
+            result = engine->close(run);
         else if (openness == READABLE)
-            result = engine->freeze(&space->context, run, piece->prot);
+            result = engine->freeze(run, piece->prot);
         else if (engine->by_protection)
-            result = engine->thaw(&space->context, run, piece->prot);
+            result = engine->thaw(run, piece->prot);
         error = error ? error : result;
         rest.start = run.end;
     }

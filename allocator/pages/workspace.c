@@ -1,37 +1,60 @@
-#include "allocator/space_internal.h"
+#include "allocator/pages/workspace.h"
+
+#include "allocator/base/gate.h"
+#include "os/memory.h"
+
+/* One more workspace for each so much of the limit. */
+#define LIMIT_A_WORKSPACE (32 * MIB)
+#define MOST_WORKSPACES 16
+
+static struct workspace *idle;
+static unsigned count;
 
 #include "os/memory.h"
 
-int workspace_prepare(struct space *space)
+static int add(void)
 {
     struct workspace *workspace = os_map(sizeof *workspace);
     if (workspace)
-        workspace->codec = codec_workspace_create(space->config.codec);
+        workspace->codec = codec_workspace_create(space_config()->codec);
     if (!workspace || !workspace->codec) {
         os_unmap(workspace, sizeof *workspace);
         return -ENOMEM;
     }
     codec_workspace_check_speed(workspace->codec);
-    space->workspaces++;
-    workspace_return(space, workspace);
+    count++;
+    workspace_return(workspace);
     return 0;
 }
 
-struct workspace *workspace_take(struct space *space)
+int workspace_prepare(void)
 {
-    while (!space->idle_workspaces)
-        if (space->workspaces >= space->most_workspaces || workspace_prepare(space) < 0)
-            gate_wait(space);
-    struct workspace *workspace = space->idle_workspaces;
-    space->idle_workspaces = workspace->next;
+    return count ? 0 : add();
+}
+
+unsigned workspace_count(void)
+{
+    return count;
+}
+
+struct workspace *workspace_take(void)
+{
+    gate_require_inside();
+    size_t most = size_min(2 + space_config()->limit_bytes / LIMIT_A_WORKSPACE, MOST_WORKSPACES);
+    while (!idle)
+        if (count >= most || add() < 0)
+            gate_wait();
+    struct workspace *workspace = idle;
+    idle = workspace->next;
     return workspace;
 }
 
-void workspace_return(struct space *space, struct workspace *workspace)
+void workspace_return(struct workspace *workspace)
 {
+    gate_require_inside();
     workspace->beside_program = false;
-    workspace->next = space->idle_workspaces;
-    space->idle_workspaces = workspace;
+    workspace->next = idle;
+    idle = workspace;
     if (!workspace->next)
-        os_condition_broadcast(&space->changed);
+        gate_broadcast();
 }

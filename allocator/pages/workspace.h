@@ -2,11 +2,8 @@
  * memory and the number of pages in transit. */
 #pragma once
 
-#include "allocator/tables/page_table.h"
-
-#define MOST_BATCH_PAGES 64
-
-struct space;
+#include "allocator/base/config.h"
+#include "os/sys.h"
 
 struct parcel {
     struct packed_page packed;
@@ -22,8 +19,10 @@ struct workspace {
     char packed_bytes[MOST_BATCH_PAGES * PAGE_BYTES + CODEC_BUFFER_BYTES];
 };
 
-/* Makes the first one, so that a fault never lacks a workspace for want of memory. */
-int workspace_prepare(struct space *space);
-/* Both need the lock. Taking may wait. */
-struct workspace *workspace_take(struct space *space);
-void workspace_return(struct space *space, struct workspace *workspace);
+/* All calls are made inside the gate. This one makes the first, so that a fault never lacks a workspace for want of
+ * memory. */
+int workspace_prepare(void);
+unsigned workspace_count(void);
+/* May drop the lock, to wait for one. */
+struct workspace *workspace_take(void);
+void workspace_return(struct workspace *workspace);

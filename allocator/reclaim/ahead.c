@@ -1,61 +1,72 @@
-/* Evicts ahead of need on an idle processor (the paper's future work), so that a fault finds room and only has to bring
- * its pages in. Faults never wait for it: when it falls behind, they evict for themselves. */
-#include "allocator/space_internal.h"
+#include "allocator/reclaim/ahead.h"
 
-/* It keeps this share of the allowance free, and is woken when half of that has gone. */
-#define RESERVE_DIVISOR 64
-#define MOST_RESERVE (4 * MIB)
-/* Under this a wake-up would be needed for nearly every batch. */
-#define LEAST_RESERVE (512 * KIB)
-/* A process that has evicted less has not shown that it is worth a thread. */
-#define LEAST_EVICTIONS 4096
+#include "adaptive/room_policy.h"
+#include "allocator/base/gate.h"
+#include "allocator/base/mode.h"
+#include "allocator/job/self.h"
+#include "allocator/job/tally.h"
+#include "allocator/reclaim/shrink.h"
+#include "allocator/reclaim/usage.h"
 
-static size_t reserve_bytes(const struct space *space)
+static struct {
+    atomic_uint bell;
+    bool has_run;
+    bool waiting; /* for the bell */
+} ahead;
+
+bool ahead_is_wanted(void)
 {
-    return size_min(space->budget.allowance / RESERVE_DIVISOR, MOST_RESERVE);
+    return space_config()->traits.evicts_ahead &&
+           room_policy_wants_evictor(self_budget()->allowance, tally_counters()->pages_evicted);
 }
 
-bool space_wants_ahead(const struct space *space)
+void ahead_wake(void)
 {
-    return space->counters.pages_evicted >= LEAST_EVICTIONS && space->config.policy == POLICY_AUTO &&
-           !space->config.stress && reserve_bytes(space) >= LEAST_RESERVE;
+    ahead.bell++;
+    os_wake(&ahead.bell);
 }
 
-void space_wake_ahead(struct space *space)
+void ahead_consider(void)
 {
-    space->ahead.bell++;
-    os_wake(&space->ahead.bell);
-}
-
-void ahead_consider(struct space *space)
-{
-    if (!space->ahead.waiting || !space->budget.refused ||
-        usage_bytes(space) + reserve_bytes(space) / 2 < space->budget.allowance)
+    const struct budget *budget = self_budget();
+    if (!ahead.waiting || !budget->refused || !room_policy_wakes_evictor(budget->allowance, usage_bytes()))
         return;
-    space->ahead.waiting = false;
-    space_wake_ahead(space);
+    ahead.waiting = false;
+    ahead_wake();
 }
 
-static bool evict_once(struct space *space)
+static bool evict_once(void)
 {
-    gate_enter_shared(space);
-    struct workspace *workspace = workspace_take(space);
+    gate_enter_shared();
+    const struct budget *budget = self_budget();
+    struct workspace *workspace = workspace_take();
     workspace->beside_program = true;
-    bool evicted = !space->abandoned && space->budget.refused && room_shrink(space, workspace, reserve_bytes(space));
-    workspace_return(space, workspace);
-    space->ahead.running = true;
-    space->ahead.waiting = !evicted;
-    gate_leave_shared(space);
+    bool evicted =
+        !space_is_abandoned() && budget->refused && shrink_once(workspace, room_policy_reserve(budget->allowance));
+    workspace_return(workspace);
+    ahead.has_run = true;
+    ahead.waiting = !evicted;
+    gate_leave_shared();
     return evicted;
 }
 
-void space_evict_ahead(struct space *space, atomic_uint *stopping)
+void ahead_run(atomic_uint *stopping)
 {
     for (;;) {
-        unsigned bell = space->ahead.bell;
+        unsigned bell = ahead.bell;
         if (*stopping)
             return;
-        if (!evict_once(space))
-            os_wait(&space->ahead.bell, bell, 0);
+        if (!evict_once())
+            os_wait(&ahead.bell, bell, 0);
     }
+}
+
+bool ahead_has_run(void)
+{
+    return ahead.has_run;
+}
+
+void ahead_after_fork(void)
+{
+    ahead.has_run = ahead.waiting = false;
 }

@@ -1,134 +1,206 @@
-/* Carries out the cache policy's decisions on the store. */
-#include "allocator/space_internal.h"
+#include "allocator/reclaim/cache.h"
 
-/* Serving a fault takes about one unit of time, and one more for each page. With the trap and the eviction, which its
- * handler cannot time, a fault on one page takes this many. */
-#define UNITS_A_LONE_FAULT 6
-/* Fewer evictions say too little. */
-#define LEAST_INTERVAL_PAGES 512
+#include "adaptive/cache_costs.h"
+#include "allocator/base/config.h"
+#include "allocator/base/gate.h"
+#include "allocator/job/tally.h"
+#include "allocator/pages/copies.h"
 
-static void transfer_unlocked(struct space *space, struct store_transfer *transfer)
+static struct {
+    struct cache_policy sizing;
+    struct clean_policy clean;
+    struct read_only bets;
+    size_t room_bytes;
+    int swap_error;
+    struct cache_interval so_far, at_review; /* running totals, whose difference is the interval under way */
+} cache;
+
+void cache_start(void)
 {
-    os_unlock(&space->lock);
+    const struct space_config *config = space_config();
+    cache.sizing = (struct cache_policy){.kind = config->policy, .static_bytes = config->static_bytes};
+    cache.clean.choice = config->clean_pages;
+}
+
+void cache_set_room(size_t bytes)
+{
+    cache.room_bytes = bytes;
+}
+
+size_t cache_room_bytes(void)
+{
+    return cache.room_bytes;
+}
+
+static size_t room_pages(void)
+{
+    return cache.room_bytes / PAGE_BYTES;
+}
+
+const struct cache_policy *cache_sizing(void)
+{
+    return &cache.sizing;
+}
+
+struct read_only *cache_bets(void)
+{
+    return &cache.bets;
+}
+
+int cache_swap_error(void)
+{
+    return cache.swap_error;
+}
+
+bool cache_wants_clean_page(void)
+{
+    return clean_policy_compresses(&cache.clean, room_pages());
+}
+
+void cache_note_clean_hit(void)
+{
+    clean_policy_reclaimed(&cache.clean, room_pages());
+}
+
+void cache_note_clean_miss(uint32_t distance)
+{
+    clean_policy_missed(&cache.clean, distance, room_pages());
+}
+
+static void transfer_unlocked(struct store_transfer *transfer)
+{
+    gate_unlock();
     store_transfer(transfer);
-    os_lock(&space->lock);
-    store_end_transfer(space->store, transfer);
+    gate_lock();
+    store_end_transfer(copies_store(), transfer);
 }
 
 /* Comes before each page that may go to swap, so that no thread holds the lock while it waits for the disk. */
-static void make_way_to_swap(struct space *space)
+static void make_way_to_swap(void)
 {
     struct store_transfer transfer;
-    while (store_is_writing(space->store))
-        gate_wait(space);
-    if (store_begin_write(space->store, &transfer)) {
-        transfer_unlocked(space, &transfer);
-        os_condition_broadcast(&space->changed);
+    while (store_is_writing(copies_store()))
+        gate_wait();
+    if (store_begin_write(copies_store(), &transfer)) {
+        transfer_unlocked(&transfer);
+        gate_broadcast();
     }
 }
 
-static int release_oldest(struct space *space)
+static int release_oldest(void)
 {
-    make_way_to_swap(space);
-    int result = store_release_oldest(space->store);
+    make_way_to_swap();
+    int result = store_release_oldest(copies_store());
     if (result != -ENOENT && result < 0)
-        space->room.swap_error = result;
+        cache.swap_error = result;
     return result;
 }
 
-static int place(struct space *space, struct page *page, struct packed_page packed, const void *bytes, unsigned flags)
+static int place(struct page *page, struct packed_page packed, const void *bytes, unsigned flags)
 {
     if (page->key)
-        return store_recache(space->store, page->key, packed, bytes, flags);
-    return store_put(space->store, packed, bytes, flags, &page->key);
+        return store_recache(copies_store(), page->key, packed, bytes, flags);
+    return store_put(copies_store(), packed, bytes, flags, &page->key);
 }
 
-int cache_put(struct space *space, struct page *page, struct packed_page packed, const void *bytes, enum keeping how)
+int cache_put(struct page *page, struct packed_page packed, const void *bytes, enum keeping how)
 {
     bool clean = how == KEEP_CLEAN;
-    const struct store_stats *stats = store_stats(space->store);
+    const struct store_stats *stats = copies_stats();
     unsigned flags = clean && !page->key ? STORE_DISPOSABLE : 0;
-    bool caches = space->config.policy != POLICY_OFF && how != KEEP_SHARED &&
+    bool caches = space_config()->traits.compresses && how != KEEP_SHARED &&
                   cache_policy_admits(packed.size, PAGE_BYTES, stats->cached_pages, stats->cache_bytes);
     while (caches) {
-        bool grows = cache_policy_may_grow(&space->cache_policy, stats->cache_bytes, space->room.shared_bytes);
+        bool grows = cache_policy_may_grow(&cache.sizing, stats->cache_bytes, cache.room_bytes);
         /* An empty cache gets no hit that could unlock it. */
-        grows |= !stats->cached_pages && cache_policy_ceiling(&space->cache_policy, space->room.shared_bytes);
-        int result = place(space, page, packed, bytes, flags | (grows ? STORE_MAY_GROW : 0));
+        grows |= !stats->cached_pages && cache_policy_ceiling(&cache.sizing, cache.room_bytes);
+        int result = place(page, packed, bytes, flags | (grows ? STORE_MAY_GROW : 0));
         if (result != -EAGAIN && result != -ENOMEM)
             return result;
-        caches = release_oldest(space) == 0;
+        caches = release_oldest() == 0;
     }
     if (!clean)
-        make_way_to_swap(space);
-    int result = place(space, page, packed, bytes, flags | STORE_TO_SWAP);
+        make_way_to_swap();
+    int result = place(page, packed, bytes, flags | STORE_TO_SWAP);
     if (result == 0 || clean)
         return result;
     /* With no swap to be had, memory is the only place, whatever the policy. */
-    space->room.swap_error = result;
-    return place(space, page, packed, bytes, STORE_MAY_GROW);
+    cache.swap_error = result;
+    return place(page, packed, bytes, STORE_MAY_GROW);
 }
 
-bool cache_give_back(struct space *space)
+bool cache_give_back(void)
 {
-    const struct store_stats *stats = store_stats(space->store);
+    const struct store_stats *stats = copies_stats();
     for (size_t before = stats->cache_bytes; stats->cache_bytes >= before;)
-        if (!store_shrink(space->store) && release_oldest(space) < 0)
+        if (!store_shrink(copies_store()) && release_oldest() < 0)
             return false;
     return true;
 }
 
-void cache_empty(struct space *space)
+void cache_empty(void)
 {
     do
-        make_way_to_swap(space);
-    while (store_release_oldest(space->store) == 0);
+        make_way_to_swap();
+    while (store_release_oldest(copies_store()) == 0);
 }
 
-void cache_note_hit(struct space *space, enum store_place place, uint32_t distance)
+void cache_note_hit(enum store_place place, uint32_t distance)
 {
-    space->interval.near_faults += distance < space->room.shared_bytes / PAGE_BYTES / CACHE_MARGIN_DIVISOR;
+    cache.so_far.near_faults += cache_costs_is_near(distance, room_pages());
     if (place == PLACE_PROFIT) {
-        space->counters.profit_hits++;
-        cache_policy_profit_hit(&space->cache_policy);
+        tally_counters()->profit_hits++;
+        cache_policy_profit_hit(&cache.sizing);
     } else if (place == PLACE_EXPENSE) {
-        space->counters.expense_hits++;
-        if (cache_policy_expense_hit(&space->cache_policy) && !store_shrink(space->store))
-            release_oldest(space);
+        tally_counters()->expense_hits++;
+        if (cache_policy_expense_hit(&cache.sizing) && !store_shrink(copies_store()))
+            release_oldest();
     } else if (place == PLACE_SWAP) {
-        space->counters.swap_hits++;
+        tally_counters()->swap_hits++;
     }
 }
 
-int cache_get(struct space *space, const struct page *page, struct packed_page *packed, void *bytes)
+int cache_get(const struct page *page, struct packed_page *packed, void *bytes)
 {
-    if (store_locate(space->store, page->key) != PLACE_SWAP)
-        return store_get(space->store, page->key, packed, bytes);
+    if (store_locate(copies_store(), page->key) != PLACE_SWAP)
+        return store_get(copies_store(), page->key, packed, bytes);
     uint64_t start = os_cycles();
     struct store_transfer transfer;
-    if (store_begin_read(space->store, page->key, &transfer))
-        transfer_unlocked(space, &transfer);
-    int result = store_get(space->store, page->key, packed, bytes);
-    space->interval.swap_cycles += os_cycles() - start;
+    if (store_begin_read(copies_store(), page->key, &transfer))
+        transfer_unlocked(&transfer);
+    int result = store_get(copies_store(), page->key, packed, bytes);
+    cache.so_far.swap_time += os_cycles() - start;
     return result;
 }
 
-void cache_review(struct space *space)
+void cache_review(void)
 {
-    const struct cache_interval *interval = &space->interval;
-    size_t room = space->room.shared_bytes;
-    if (space->evictions - interval->evictions_then <
-        size_max(room / PAGE_BYTES / CACHE_MARGIN_DIVISOR, LEAST_INTERVAL_PAGES))
+    const struct counters *counters = tally_counters();
+    const struct cache_interval *then = &cache.at_review;
+    if (!cache_costs_are_ready(counters->pages_evicted - then->pages_evicted, room_pages()))
         return;
-    const struct counters *counters = &space->counters;
-    uint64_t now = os_cycles();
-    /* With memory full, as many pages leave as come in, and only those that leave are all counted. */
-    uint64_t units = counters->faults + counters->first_touches + counters->pages_evicted;
-    uint64_t serving = size_minus(space->room.fault_cycles, interval->fault_cycles_then + interval->swap_cycles);
-    uint64_t each = UNITS_A_LONE_FAULT * serving / (size_minus(units, interval->units_then) + 1);
-    const struct store_stats *stats = store_stats(space->store);
-    struct cache_costs costs = {(double)(now - interval->started), (double)(interval->near_faults * each),
-                                (double)interval->swap_cycles, stats->cache_bytes, stats->swapped_bytes};
-    cache_policy_review(&space->cache_policy, costs, room);
-    space->interval = (struct cache_interval){now, space->room.fault_cycles, units, space->evictions, 0, 0};
+    struct cache_interval now = cache.so_far;
+    now.elapsed = os_cycles();
+    now.fault_time = tally_fault_cycles();
+    now.faults = counters->faults + counters->first_touches;
+    now.pages_evicted = counters->pages_evicted;
+    struct cache_interval interval = {
+        .elapsed = now.elapsed - then->elapsed,
+        .fault_time = now.fault_time - then->fault_time,
+        .swap_time = now.swap_time - then->swap_time,
+        .faults = now.faults - then->faults,
+        .near_faults = now.near_faults - then->near_faults,
+        .pages_evicted = now.pages_evicted - then->pages_evicted,
+    };
+    const struct store_stats *stats = copies_stats();
+    cache_policy_review(&cache.sizing, cache_costs_of(interval, stats->cache_bytes, stats->swapped_bytes),
+                        cache.room_bytes);
+    cache.at_review = now;
+}
+
+/* The child's counters start at zero. */
+void cache_after_fork(void)
+{
+    cache.so_far = (struct cache_interval){0};
+    cache.at_review = (struct cache_interval){.elapsed = cache.at_review.elapsed};
 }

@@ -1,6 +1,13 @@
-/* MEMSTRETCH_STRESS: sweeps every page out, again and again. Each sweep is paid for in tokens, one a page, which the
- * program earns by making progress; else a large program would do nothing but fault. */
-#include "allocator/space_internal.h"
+#include "allocator/reclaim/stress.h"
+
+#include "allocator/base/gate.h"
+#include "allocator/base/mode.h"
+#include "allocator/job/tally.h"
+#include "allocator/pages/pages.h"
+#include "allocator/reclaim/cache.h"
+#include "allocator/reclaim/evict.h"
+#include "allocator/reclaim/publish.h"
+#include "allocator/reclaim/usage.h"
 
 /* Enough for a short program to be swept at every system call. */
 #define FIRST_TOKENS 8192
@@ -12,37 +19,49 @@
 /* Every so many sweeps go on to the swap file. */
 #define SWEEPS_A_FLUSH 8
 
-static void earn(struct space *space)
+static struct {
+    long tokens;
+    uint64_t last_cycles, last_opened;
+    unsigned sweeps;
+} stress;
+
+static void earn(void)
 {
-    struct stress *stress = &space->stress;
     uint64_t now = os_cycles();
-    if (!stress->last_cycles) {
-        stress->tokens = FIRST_TOKENS;
-        stress->last_cycles = now;
+    if (!stress.last_cycles) {
+        stress.tokens = FIRST_TOKENS;
+        stress.last_cycles = now;
     }
-    uint64_t waited = size_minus(now, stress->last_cycles) / CYCLES_A_TOKEN;
-    stress->last_cycles += waited * CYCLES_A_TOKEN;
-    stress->tokens += (long)(waited + (space->counters.first_touches - stress->last_opened) * TOKENS_A_NEW_PAGE);
-    stress->tokens = (long)size_min((size_t)stress->tokens + TOKENS_A_CALL, FIRST_TOKENS + open_pages(space));
-    stress->last_opened = space->counters.first_touches;
+    uint64_t waited = size_minus(now, stress.last_cycles) / CYCLES_A_TOKEN;
+    stress.last_cycles += waited * CYCLES_A_TOKEN;
+    stress.tokens += (long)(waited + (tally_counters()->first_touches - stress.last_opened) * TOKENS_A_NEW_PAGE);
+    stress.tokens = (long)size_min((size_t)stress.tokens + TOKENS_A_CALL, FIRST_TOKENS + pages_count_open());
+    stress.last_opened = tally_counters()->first_touches;
 }
 
-void space_stress(struct space *space)
+void stress_sweep(void)
 {
-    if (!space->tight)
+    if (!space_is_tight())
         return;
-    gate_enter_shared(space);
-    earn(space);
-    size_t pages = open_pages(space);
-    if (pages && space->stress.tokens >= (long)pages && !space->abandoned) {
-        space->stress.tokens -= (long)pages;
-        struct workspace *workspace = workspace_take(space);
+    gate_enter_shared();
+    earn();
+    size_t pages = pages_count_open();
+    if (pages && stress.tokens >= (long)pages && !space_is_abandoned()) {
+        stress.tokens -= (long)pages;
+        struct workspace *workspace = workspace_take();
         for (size_t evicted = 1; pages && evicted; pages = size_minus(pages, evicted))
-            evicted = evict_batch(space, workspace);
-        workspace_return(space, workspace);
-        if (++space->stress.sweeps % SWEEPS_A_FLUSH == 0)
-            cache_empty(space);
-        usage_sample(space);
+            evicted = evict_batch(workspace);
+        workspace_return(workspace);
+        if (++stress.sweeps % SWEEPS_A_FLUSH == 0)
+            cache_empty();
+        usage_sample();
+        publish_figures();
     }
-    gate_leave_shared(space);
+    gate_leave_shared();
+}
+
+/* The child's counters start at zero. */
+void stress_after_fork(void)
+{
+    stress.last_opened = 0;
 }

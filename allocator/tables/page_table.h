@@ -6,28 +6,20 @@
 #include "allocator/tables/span.h"
 #include "compress/store.h"
 
-/* A closed page faults when it is touched; an open one does not.
- *
- *   state      access      bytes are in              becomes
- *   UNTOUCHED  closed      the kernel: zeros, a file LOADING
- *   LOADING    closed      as before                 RESIDENT, CLEAN
- *   RESIDENT   open        memory                    EVICTING
- *   CLEAN      reads only  memory; perhaps a copy    RESIDENT when written, EVICTING
- *   EVICTING   closing     memory                    EVICTED; back if it cannot be stored
- *   EVICTED    closed      the store, or its file    LOADING
- *
- * Unmapping or discarding makes a page UNTOUCHED. LOADING and EVICTING belong to one thread, which works on them
- * without the lock; others wait. Only EVICTING throws a frame away, so an UNTOUCHED page that does have one (the kernel
- * had swapped it out, or it was touched just as it was being closed) loses nothing. */
 enum page_state {
-    PAGE_UNTOUCHED,
-    PAGE_LOADING,
-    PAGE_RESIDENT,
-    PAGE_CLEAN,
-    PAGE_EVICTING,
-    PAGE_EVICTED,
+#define STATE(name) PAGE_##name,
+#include "allocator/tables/page_states.def"
     PAGE_STATES
 };
+
+static inline bool page_may_change(enum page_state from, enum page_state to)
+{
+    static const bool allowed[PAGE_STATES][PAGE_STATES] = {
+#define CHANGE(from, to) [PAGE_##from][PAGE_##to] = true,
+#include "allocator/tables/page_states.def"
+    };
+    return allowed[from][to];
+}
 
 enum page_flag {
     PAGE_OF_FILE = 1,
@@ -43,7 +35,7 @@ struct page {
     store_key key;
     uint32_t stamp; /* open: the serial of its run in a queue. Evicted: the count of evictions at that time */
     uint8_t state : 7;
-    bool doubted : 1; /* a thread may have a doubt about it: see doubt.c */
+    bool doubted : 1; /* a thread may have a doubt about it: see fault/doubt.h */
     uint8_t flags;
     struct warmth warmth;
 };

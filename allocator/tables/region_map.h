@@ -26,7 +26,7 @@ struct region {
     uint8_t kind_when_large; /* of a file mapping that is only too small to be paged; else 0 */
     uint8_t prot;
     uint8_t flags;
-    uint8_t file; /* see file_pages.h; 0 for none */
+    uint8_t file; /* its number in file_pages.c; 0 for none */
 };
 
 struct region_map {

@@ -8,6 +8,7 @@
 #include "scripts/tools/command.h"
 #include "scripts/tools/terminal.h"
 #include "scripts/tools/trial.h"
+#include "shim/settings/settings.h"
 #include "shim/settings/settings_parse.h"
 #include "shim/stats/stats_dump.h"
 

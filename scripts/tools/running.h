@@ -2,6 +2,7 @@
  * anything of theirs. */
 #pragma once
 
+#include "allocator/job/job.h"
 #include "shim/stats/stats_dump.h"
 
 #include <sys/types.h>

@@ -1,14 +1,20 @@
 /* fork, vfork, clone and clone3. A child with its own memory carries on inside our handler, on its copy of the task.
  * One that shares the memory starts on a new task's stack, and from there resumes with a copy of its parent's
  * registers. */
-#include "os/message.h"
+#include "allocator/base/gate.h"
+#include "allocator/base/mode.h"
+#include "allocator/job/member.h"
+#include "allocator/mappings/fork.h"
+#include "allocator/space.h"
 #include "shim/calls/native_aio.h"
-#include "shim/guard/guard.h"
+#include "shim/calls/pass.h"
 #include "shim/job/steward.h"
 #include "shim/signals/main_stack.h"
+#include "shim/signals/resume.h"
 #include "shim/signals/signals.h"
 #include "shim/signals/stand_down.h"
 #include "shim/stats/stats.h"
+#include "shim/task/tasks.h"
 
 #include <linux/sched.h>
 #include <string.h>
@@ -62,7 +68,7 @@ static void give_stack(struct call *call, struct request *request, uintptr_t bas
 static void inherit_addresses(struct task *child, const struct request *request, struct span thread_block)
 {
     const struct clone_args *of = &request->of;
-    struct span *lasting = child->visitor.pins.lasting;
+    struct span *lasting = child->record.pins.lasting;
     lasting[PIN_THREAD_BLOCK] = of->flags & CLONE_SETTLS ? span_of_pages(of->tls, THREAD_BLOCK_BYTES) : thread_block;
     bool uses_tid = of->flags & (CLONE_CHILD_CLEARTID | CLONE_CHILD_SETTID);
     lasting[PIN_CLEAR_TID] = span_of_pages(of->child_tid, uses_tid ? sizeof(int) : 0);
@@ -80,7 +86,7 @@ static void arm_child(struct task *task)
     if (result < 0)
         os_die("cannot guard a new thread or process: %s", os_error_text(result));
     if (task->resets_handlers)
-        signals_reset_handlers(task->signals.actions);
+        actions_reset_handlers(task->signals.actions);
 }
 
 static void become_only_task(struct task *task)
@@ -94,7 +100,7 @@ static void become_only_task(struct task *task)
     if (!task->in_process)
         process.stack_limit = task->own_stack_limit;
     task->in_process = true;
-    task->guest = false;
+    task->has_own_descriptors = false;
     process.pid = (int)os_syscall(SYS_getpid);
     process.standing_down = false;
     task_count_running(1 - process.running);
@@ -102,28 +108,29 @@ static void become_only_task(struct task *task)
 
 static long clone_with_own_memory(struct task *task, struct call *call, struct request *request)
 {
-    struct space *space = &process.space;
     give_stack(call, request, 0, 0);
-    space_enter_alone(space);
-    space_before_fork(space);
-    os_lock(&task->signals.actions->lock);
-    long result = guard_make(call);
+    gate_enter_alone();
+    fork_prepare();
+    os_lock(&task->signals.actions->lock, RANK_SIGNAL_ACTIONS);
+    long result = call_make(call);
+    if (OS_IS_CHECKED && result == 0)
+        os_ranks_inherit(task->tid);
     os_unlock(&task->signals.actions->lock);
     if (result == 0) {
         become_only_task(task);
         stats_close_stderr();
         native_aio_after_fork();
-        inherit_addresses(task, request, task->visitor.pins.lasting[PIN_THREAD_BLOCK]);
+        inherit_addresses(task, request, task->record.pins.lasting[PIN_THREAD_BLOCK]);
     }
-    space_after_fork(space, result);
-    space_leave_alone(space);
+    fork_finish(result);
+    gate_leave_alone();
     if (result == 0) {
         arm_child(task);
-        signals_after_fork(task);
+        actions_after_fork(task);
         steward_after_fork();
     }
     /* A roomy child may never fault or call again. */
-    if (result > 0 || (!space->tight && budget_is_crowded(&space->budget)))
+    if (result > 0 || (!space_is_tight() && member_is_crowded()))
         steward_consider(task);
     return result;
 }
@@ -132,10 +139,10 @@ static void begin(void *argument)
 {
     struct task *task = argument;
     arm_child(task);
-    if (task->guest && !task->in_process)
+    if (task->has_own_descriptors && !task->in_process)
         stats_replace_stderr();
     os_signal_mask(SIG_UNBLOCK, OWNED_SIGNALS);
-    signals_resume(task);
+    resume_program(task);
 }
 
 static struct task *create_child(struct task *parent, const struct request *request)
@@ -148,7 +155,7 @@ static struct task *create_child(struct task *parent, const struct request *requ
     child->context = context_copy(parent->context, child);
     child->context->stack = task_stack(child);
     context_finish_call(child->context, 0);
-    inherit_addresses(child, request, parent->visitor.pins.lasting[PIN_THREAD_BLOCK]);
+    inherit_addresses(child, request, parent->record.pins.lasting[PIN_THREAD_BLOCK]);
     main_stack_inherit(child, parent);
     child->signals.blocked = parent->signals.blocked;
     child->signals.actions = parent->signals.actions;
@@ -159,10 +166,10 @@ static struct task *create_child(struct task *parent, const struct request *requ
         child->signals.actions = &child->own_actions;
     }
     child->in_process = parent->in_process && (flags & CLONE_THREAD);
-    child->guest = parent->guest || !(flags & CLONE_FILES);
+    child->has_own_descriptors = parent->has_own_descriptors || !(flags & CLONE_FILES);
     /* One that shares the root directory may change it, and leave no /proc to open later. */
-    if (child->guest)
-        space_add_guest(&process.space, (flags & (CLONE_VFORK | CLONE_FS)) == CLONE_VFORK);
+    if (child->has_own_descriptors)
+        space_add_descriptor_table((flags & (CLONE_VFORK | CLONE_FS)) == CLONE_VFORK);
     /* After a vfork the child runs in place of its parent. */
     task_count_running(!(flags & CLONE_VFORK));
     return child;
@@ -170,17 +177,16 @@ static struct task *create_child(struct task *parent, const struct request *requ
 
 static long clone_sharing_memory(struct task *task, struct call *call, struct request *request)
 {
-    struct space *space = &process.space;
     bool waits = request->of.flags & CLONE_VFORK;
     if (!(request->of.flags & CLONE_THREAD)) {
-        space_enter_alone(space);
-        space_expect_company(space);
-        space_leave_alone(space);
+        gate_enter_alone();
+        fork_expect_company();
+        gate_leave_alone();
         steward_consider(task);
     }
-    space_enter_alone(space);
+    gate_enter_alone();
     struct task *child = process.standing_down ? NULL : create_child(task, request);
-    space_leave_alone(space);
+    gate_leave_alone();
     if (!child)
         return process.standing_down ? CALL_AGAIN : -EAGAIN;
     child->borrowed = waits;
@@ -193,13 +199,13 @@ static long clone_sharing_memory(struct task *task, struct call *call, struct re
     os_signal_mask(SIG_UNBLOCK, OWNED_SIGNALS);
     if (result >= 0 && !waits)
         return result;
-    space_enter_alone(space);
+    gate_enter_alone();
     process.storage_sharers -= shares_storage;
     task_count_running(waits ? 0 : -1);
     task_destroy(child);
-    if (child->guest)
-        space_remove_guest(space);
-    space_leave_alone(space);
+    if (child->has_own_descriptors)
+        space_remove_descriptor_table();
+    gate_leave_alone();
     steward_consider(task);
     return result;
 }
@@ -215,7 +221,7 @@ long call_clone(struct task *task, struct call *call)
         return CALL_AGAIN;
     if ((flags & CLONE_FILES) && !(flags & CLONE_VM))
         return stand_down(task, "shares its descriptors with another process");
-    guard_pin(task, call);
+    call_pin(task, call);
     if (flags & CLONE_SETTLS)
         task_pin(task, request.of.tls, THREAD_BLOCK_BYTES, true);
     return flags & CLONE_VM ? clone_sharing_memory(task, call, &request) : clone_with_own_memory(task, call, &request);

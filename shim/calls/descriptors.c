@@ -1,8 +1,9 @@
 /* Keeps our descriptors alive and out of sight. The guard itself refuses calls that name one. */
-#include "os/message.h"
+#include "allocator/base/gate.h"
+#include "allocator/base/mode.h"
+#include "allocator/pages/file_pages.h"
 #include "os/proc.h"
-#include "shim/guard/guard.h"
-#include "shim/job/environment.h"
+#include "shim/calls/pass.h"
 #include "shim/signals/stand_down.h"
 
 #include <dirent.h>
@@ -25,16 +26,16 @@ __attribute__((constructor(101))) static void note_first_stderr(void)
 static bool duplicate_alone(const struct call *call, long *result)
 {
     int target = (int)call->arguments[1];
-    space_enter_alone(&process.space);
+    gate_enter_alone();
     /* Ours has one number in the tables of all the tasks, and only one of those tables could be changed. */
-    bool stuck = os_fd_is_ours(target) && (process.space.guests || os_fd_move_aside(target) < 0);
-    if (stuck && process.space.abandoned) {
+    bool stuck = os_fd_is_ours(target) && (space_has_split_descriptors() || os_fd_move_aside(target) < 0);
+    if (stuck && space_is_abandoned()) {
         os_fd_give_up(target);
         stuck = false;
     }
     if (!stuck)
-        *result = guard_make(call);
-    space_leave_alone(&process.space);
+        *result = call_make(call);
+    gate_leave_alone();
     return !stuck;
 }
 
@@ -47,7 +48,7 @@ long call_dup_onto(struct task *task, struct call *call)
     while (!duplicate_alone(call, &result))
         stand_down_abandon("takes a descriptor number that memstretch cannot give up now");
     if (result == STDERR_FILENO)
-        os_note_stderr(task->guest);
+        os_note_stderr(task->has_own_descriptors);
     return result;
 }
 
@@ -56,14 +57,14 @@ long call_close_range(struct task *task, struct call *call)
     unsigned first = (unsigned)call->arguments[0], last = (unsigned)call->arguments[1];
     unsigned flags = (unsigned)call->arguments[2];
     if (first > last || (flags & ~(CLOSE_RANGE_UNSHARE | CLOSE_RANGE_CLOEXEC)))
-        return guard_pass(task, call);
+        return call_pass(task, call);
     long result = 0;
     if (flags & CLOSE_RANGE_UNSHARE)
         result = call_unshare(task, &(struct call){SYS_unshare, {CLONE_FILES}});
     if (result < 0)
         return result;
     /* No descriptor of ours may be made between the look and the closing. */
-    space_enter_alone(&process.space);
+    gate_enter_alone();
     for (uint64_t from = first; from <= last && result == 0;) {
         int ours = os_fd_next_ours((unsigned)from);
         uint64_t end = ours < 0 || (unsigned)ours > last ? (uint64_t)last + 1 : (uint64_t)ours;
@@ -71,7 +72,7 @@ long call_close_range(struct task *task, struct call *call)
             result = os_syscall(SYS_close_range, from, end - 1, flags & ~CLOSE_RANGE_UNSHARE);
         from = end + 1;
     }
-    space_leave_alone(&process.space);
+    gate_leave_alone();
     return result;
 }
 
@@ -79,8 +80,8 @@ long call_fcntl(struct task *task, struct call *call)
 {
     int command = (int)call->arguments[1];
     if (command == F_SETLK || command == F_SETLKW || command == F_SETLEASE)
-        space_let_go_of_file(&process.space, (int)call->arguments[0]);
-    return guard_pass(task, call);
+        file_pages_let_go((int)call->arguments[0]);
+    return call_pass(task, call);
 }
 
 /* Whether an entry stands for a descriptor of ours, as in /proc/self/fd or fdinfo. This goes by the directory alone,
@@ -105,7 +106,7 @@ long call_getdents(struct task *task, struct call *call)
 {
     char *entries = (char *)call->arguments[1];
     for (;;) {
-        guard_pin(task, call);
+        call_pin(task, call);
         long size = frame_call(&task->signals.attention, call->number, call->arguments), given = size;
         for (long at = 0; at < size;) {
             struct dirent64 *entry = (struct dirent64 *)(entries + at);

@@ -1,13 +1,12 @@
 /* execve and execveat. The new program inherits the mask and the ignored signals that the old one believed it had. */
-#include "allocator/job/excess.h"
-#include "allocator/reclaim/claim.h"
-#include "shim/guard/guard.h"
+#include "allocator/reclaim/obstacle.h"
+#include "shim/calls/pass.h"
 #include "shim/job/environment.h"
 #include "shim/job/lookout.h"
-#include "shim/job/ticket.h"
 #include "shim/signals/main_stack.h"
 #include "shim/signals/signals.h"
 #include "shim/target/target.h"
+#include "shim/task/tasks.h"
 
 #include <fcntl.h>
 #include <unistd.h>
@@ -23,13 +22,13 @@ static void pass_on_ignored(const struct task *task, bool ignoring)
         if (ignoring)
             os_signal_action(number, &actions->of[number], NULL);
         else
-            signals_install(number, &actions->of[number]);
+            actions_install(number, &actions->of[number]);
     }
 }
 
 static long try_exec(struct task *task, const struct call *call)
 {
-    guard_pin(task, call);
+    call_pin(task, call);
     FOR_EACH_TASK (owner)
         if (owner == task || (task->in_process && owner->state == TASK_RUNNING))
             task_pin_robust_list(task, owner);
@@ -67,64 +66,64 @@ static const char *why_unmanaged(enum target target)
     return target == TARGET_FOREIGN ? "is built for another loader" : "cannot reach memstretch's library";
 }
 
-/* Puts the new program's name and its reason in the row, and warns if it is the last that could watch the limit. */
-static void leave_management(struct task *task, const struct call *call, struct member *row, enum target target)
+/* The file that an exec names, as execveat does. */
+struct exec_path {
+    int directory;
+    long address;
+    int flags;
+};
+
+static struct exec_path path_of(const struct call *call)
 {
-    struct membership *membership = &process.space.budget.membership;
-    bool relative = call->number == SYS_execveat;
-    long directory = relative ? call->arguments[0] : AT_FDCWD, path = call->arguments[relative];
-    char name[sizeof row->label.name] = "";
+    const long *given = call->arguments;
+    if (call->number == SYS_execve)
+        return (struct exec_path){AT_FDCWD, given[0], 0};
+    return (struct exec_path){(int)given[0], given[1], (int)given[4]};
+}
+
+static void copy_last_name(char *name, size_t capacity, long path)
+{
     size_t length = 0;
+    name[0] = '\0';
     for (char letter; copy_in(&letter, path++, 1) && letter; name[length] = '\0') {
         if (letter == '/')
             length = 0;
-        else if (length < sizeof name - 1)
+        else if (length < capacity - 1)
             name[length++] = letter;
     }
-    job_mark_unmanaged(membership->job, row, length ? name : "a program", why_unmanaged(target));
-    struct call check = {SYS_faccessat, {directory, call->arguments[relative], X_OK}};
-    guard_pin(task, &check);
-    if (!length || guard_make(&check) == 0)
-        excess_mention_if_unwatched(membership, row);
-    if (!task->in_process)
+}
+
+/* Puts the new program's name and its reason in the row, and warns if it is the last that could watch the limit. */
+static void leave_management(struct departure *departure, struct exec_path path, enum target target)
+{
+    char name[sizeof departure->label_before.name];
+    copy_last_name(name, sizeof name, path.address);
+    if (!joining_leave_management(departure, name[0] ? name : "a program", why_unmanaged(target)))
+        return;
+    if (!name[0] || os_syscall(SYS_faccessat, path.directory, path.address, X_OK) == 0)
+        joining_mention_if_unwatched(departure);
+    if (!departure->in_process)
         lookout_expect();
 }
 
 long call_exec(struct task *task, struct call *call)
 {
-    struct membership *membership = &process.space.budget.membership;
-    enum target target = target_inspect(task, call);
+    struct exec_path path = path_of(call);
+    call_pin(task, &(struct call){SYS_faccessat, {path.directory, path.address}});
+    enum target target = target_inspect(path.directory, path.address, path.flags);
     if (target == TARGET_NONE)
         return try_exec(task, call);
-    struct handover handover = {.preloads = target != TARGET_FOREIGN && environment_can_preload()};
-    bool managed = handover.is_managed = handover.preloads && target == TARGET_MANAGED;
-    handover.passes_descriptor =
-        handover.preloads && os_fd_is_open(&membership->file) && (managed || !ticket_has_keeper());
+    bool preloads = target != TARGET_FOREIGN && environment_can_preload();
+    bool is_managed = preloads && target == TARGET_MANAGED;
 
-    /* A program that will not load the library is counted from outside. The child of a vfork has no row yet. */
-    struct member *row = task->in_process ? membership->row : NULL;
-    int state = row ? row->state : 0;
-    struct label label = row ? row->label : (struct label){0};
-    if (row) {
-        claim_review_peak(&process.space);
-        job_excuse(row);
-    }
-    if (!managed && !row)
-        row = job_add_row(membership, (int)os_syscall(SYS_getpid), MEMBER_UNMANAGED, 0);
-    if (!managed && row)
-        leave_management(task, call, row, target);
-    handover.row = row;
-    if (handover.passes_descriptor)
-        os_syscall(SYS_fcntl, membership->file.number, F_SETFD, 0);
-    long result = exec_with(task, call, handover);
-    if (handover.passes_descriptor)
-        os_syscall(SYS_fcntl, membership->file.number, F_SETFD, FD_CLOEXEC);
-    if (row && task->in_process) {
-        row->state = process.space.tight && state == MEMBER_ROOMY ? MEMBER_TIGHT : state;
-        row->label = label;
-        job_show_life(membership);
-    } else if (row) {
-        job_clear_row(membership->job, row, row->token);
-    }
+    if (task->in_process)
+        obstacle_review_peak();
+    struct departure departure = joining_begin_exec(task->in_process);
+    if (!is_managed)
+        leave_management(&departure, path, target);
+    if (preloads)
+        joining_pass_descriptor(&departure, is_managed);
+    long result = exec_with(task, call, (struct handover){joining_address(&departure), preloads, is_managed});
+    joining_exec_failed(&departure);
     return result;
 }

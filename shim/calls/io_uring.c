@@ -1,13 +1,10 @@
-#include "shim/calls/io_uring.h"
-
-#include "os/message.h"
-#include "shim/guard/guard.h"
-#include "shim/job/environment.h"
-#include "shim/signals/signals.h"
+/* With io_uring the kernel uses memory at times that no system call marks, so a process cannot have it and be managed.
+ * By default it is reported absent, since most programs only probe for it. MEMSTRETCH_IO_URING chooses the other way.
+ */
+#include "shim/calls/call.h"
+#include "shim/signals/actions.h"
 #include "shim/signals/stand_down.h"
-
-/* The child of a fork has a copy of this, and was not itself refused. */
-static atomic_int refused_pid;
+#include "shim/stats/last_words.h"
 
 long call_io_uring_setup(struct task *task, struct call *call)
 {
@@ -17,16 +14,7 @@ long call_io_uring_setup(struct task *task, struct call *call)
         return probe;
     if (process.settings.io_uring)
         return stand_down(task, "uses io_uring");
-    refused_pid = process.pid;
-    signals_catch_deaths(task);
+    last_words_note_refused_io_uring();
+    actions_catch_deaths(task);
     return -ENOSYS;
-}
-
-void io_uring_explain_failure(void)
-{
-    if (atomic_exchange(&refused_pid, 0) == process.pid && os_has_stderr() &&
-        !atomic_exchange(&process.space.budget.membership.job->warned_of_io_uring, true))
-        os_warn("%s failed after it was told that io_uring is absent; if it needs that, set MEMSTRETCH_IO_URING=on, "
-                "and it will run unmanaged",
-                environment_program_name());
 }

@@ -1,6 +1,7 @@
 #include "shim/calls/leak_checkers.h"
 
-#include "allocator/tables/span.h"
+#include "allocator/heap/jemalloc.h"
+#include "os/libc/loaded.h"
 
 #include <dlfcn.h>
 #include <link.h>

@@ -2,7 +2,7 @@
  * the first address of each mapping, which is often a block's too, so a real leak would go unreported. */
 #pragma once
 
-#include "shim/guard/guard.h"
+#include "shim/calls/call.h"
 
 /* Makes our program headers, as loaded, call our data read-only, which it is not. Does so only where the program's
  * malloc is not ours, as it is not under any leak checker. At start-up, before the guard. */

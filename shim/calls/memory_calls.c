@@ -1,34 +1,37 @@
-/* The system calls on mappings, most of which the space makes itself. */
-#include "shim/guard/guard.h"
+/* The system calls on mappings, most of which allocator/mappings/ makes itself. */
+#include "allocator/mappings/locking.h"
+#include "allocator/mappings/mappings.h"
+#include "allocator/tables/page_table.h"
+#include "shim/calls/pass.h"
 
 #include <sys/mman.h>
 
-#define SPACE_CALL(name)                                      \
-    long call_##name(struct task *task, struct call *call)    \
-    {                                                         \
-        (void)task;                                           \
-        return space_##name(&process.space, call->arguments); \
+#define MAPPINGS_CALL(name)                                \
+    long call_##name(struct task *task, struct call *call) \
+    {                                                      \
+        (void)task;                                        \
+        return mappings_##name(call->arguments);           \
     }
 
-SPACE_CALL(mmap)
-SPACE_CALL(munmap)
-SPACE_CALL(mremap)
-SPACE_CALL(brk)
-SPACE_CALL(mprotect)
-SPACE_CALL(madvise)
-SPACE_CALL(shmat)
-SPACE_CALL(shmdt)
+MAPPINGS_CALL(mmap)
+MAPPINGS_CALL(munmap)
+MAPPINGS_CALL(mremap)
+MAPPINGS_CALL(brk)
+MAPPINGS_CALL(mprotect)
+MAPPINGS_CALL(madvise)
+MAPPINGS_CALL(shmat)
+MAPPINGS_CALL(shmdt)
 
 long call_mlock(struct task *task, struct call *call)
 {
     (void)task;
-    return space_mlock(&process.space, call->number, call->arguments);
+    return locking_call(call->number, call->arguments);
 }
 
 long call_hand_over(struct task *task, struct call *call)
 {
     (void)task;
-    return space_hand_over(&process.space, call->number, call->arguments);
+    return mappings_hand_over(call->number, call->arguments);
 }
 
 long call_absent(struct task *task, struct call *call)
@@ -55,7 +58,7 @@ long call_pkey_mprotect(struct task *task, struct call *call)
 long call_process_madvise(struct task *task, struct call *call)
 {
     int advice = (int)call->arguments[3];
-    return advice == MADV_COLD || advice == MADV_PAGEOUT || advice == MADV_WILLNEED ? guard_pass(task, call) : -EINVAL;
+    return advice == MADV_COLD || advice == MADV_PAGEOUT || advice == MADV_WILLNEED ? call_pass(task, call) : -EINVAL;
 }
 
 long call_mincore(struct task *task, struct call *call)
@@ -63,11 +66,11 @@ long call_mincore(struct task *task, struct call *call)
     uintptr_t address = (uintptr_t)call->arguments[0];
     size_t size = (size_t)call->arguments[1];
     if (!size || address >= PAGE_TABLE_END || size > PAGE_TABLE_END - address)
-        return guard_pass(task, call);
+        return call_pass(task, call);
     unsigned char vector[PAGE_BYTES];
     for (size_t done = 0; done < size; done += sizeof vector * PAGE_BYTES) {
         size_t part = size_min(size - done, sizeof vector * PAGE_BYTES);
-        long result = space_mincore(&process.space, address + done, part, vector);
+        long result = mappings_mincore(address + done, part, vector);
         if (result < 0)
             return result;
         if (!copy_out(call->arguments[2] + (long)(done / PAGE_BYTES), vector, page_ceil(part) / PAGE_BYTES))

@@ -1,5 +1,9 @@
 #include "shim/calls/memory_file.h"
 
+#include "allocator/mappings/watch.h"
+#include "allocator/pages/regions.h"
+#include "shim/task/tasks.h"
+
 #include <linux/magic.h>
 #include <sys/stat.h>
 #include <sys/vfs.h>
@@ -20,11 +24,11 @@ static bool is_memory_file(long descriptor)
 static void pin_at(struct task *task, long descriptor, long offset, size_t bytes, bool writes)
 {
     bool at_position = offset == -1;
-    if (!process.space.tight || !(at_position ? has_sought : space_may_watch(&process.space, (uintptr_t)offset)) ||
+    if (!space_is_tight() || !(at_position ? has_sought : regions_may_watch((uintptr_t)offset)) ||
         !is_memory_file(descriptor))
         return;
     uintptr_t address = (uintptr_t)(at_position ? os_syscall(SYS_lseek, descriptor, 0, SEEK_CUR) : offset);
-    space_expose(&process.space, span_of_pages(address, bytes), writes);
+    watch_expose(span_of_pages(address, bytes), writes);
     task_pin(task, address, bytes, writes);
 }
 
@@ -33,7 +37,7 @@ void memory_file_pin(struct task *task, const struct call *call, size_t bytes)
     const long *given = call->arguments;
     switch (call->number) {
     case SYS_lseek:
-        if (!has_sought && space_may_watch(&process.space, (uintptr_t)given[1]) && is_memory_file(given[0])) {
+        if (!has_sought && regions_may_watch((uintptr_t)given[1]) && is_memory_file(given[0])) {
             has_sought = true;
             process.direct_calls_allowed = false;
         }

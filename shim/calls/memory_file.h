@@ -2,7 +2,7 @@
  * recognised by those offsets, which are addresses, so it does not matter how the program came by the descriptor. */
 #pragma once
 
-#include "shim/guard/guard.h"
+#include "shim/calls/call.h"
 
 /* Pins up to `bytes` at the offset, if the call is such a transfer. */
 void memory_file_pin(struct task *task, const struct call *call, size_t bytes);

@@ -1,7 +1,8 @@
 #include "shim/calls/native_aio.h"
 
+#include "allocator/base/gate.h"
 #include "os/memory.h"
-#include "shim/guard/guard.h"
+#include "shim/calls/pass.h"
 
 #include <linux/aio_abi.h>
 
@@ -32,11 +33,11 @@ struct array {
 };
 
 static struct {
-    struct os_lock lock; /* taken before the gate */
+    struct os_lock lock;
     struct array ring_memory, buffer_memory, span_memory;
     size_t ring_count;
     bool attached;
-    struct visitor visitor; /* its pins list a span for each buffer, in the same order */
+    struct thread_record record; /* its pins list a span for each buffer, in the same order */
 } aio;
 
 static bool make_room(struct array *array, size_t bytes)
@@ -49,9 +50,9 @@ static bool make_room(struct array *array, size_t bytes)
 
 static bool add_buffer(struct request request, uint64_t address, size_t size, bool awaited)
 {
-    struct pin_set *pins = &aio.visitor.pins;
+    struct pin_set *pins = &aio.record.pins;
     size_t count = pins->listed_count;
-    os_lock(&process.space.lock);
+    gate_lock();
     bool fits = make_room(&aio.buffer_memory, (count + 1) * sizeof(struct buffer)) &&
                 make_room(&aio.span_memory, (count + 1) * sizeof(struct span));
     if (fits) {
@@ -60,7 +61,7 @@ static bool add_buffer(struct request request, uint64_t address, size_t size, bo
         pins->listed = aio.span_memory.items;
         pins->listed_count++;
     }
-    os_unlock(&process.space.lock);
+    gate_unlock();
     return fits;
 }
 
@@ -73,8 +74,8 @@ static void unpin(struct request request, bool whole_context)
 {
     struct buffer *buffers = aio.buffer_memory.items;
     struct span *spans = aio.span_memory.items;
-    size_t *count = &aio.visitor.pins.listed_count;
-    os_lock(&process.space.lock);
+    size_t *count = &aio.record.pins.listed_count;
+    gate_lock();
     for (size_t i = *count; i-- > 0;) {
         if (whole_context ? buffers[i].request.context == request.context
                           : is_same_request(buffers[i].request, request)) {
@@ -82,7 +83,7 @@ static void unpin(struct request request, bool whole_context)
             spans[i] = spans[*count];
         }
     }
-    os_unlock(&process.space.lock);
+    gate_unlock();
 }
 
 /* Requests that cannot be told apart keep their buffers until the last of them has ended. */
@@ -90,7 +91,7 @@ static void end_request(struct request request)
 {
     struct buffer *buffers = aio.buffer_memory.items;
     size_t in_flight = 0;
-    for (size_t i = 0; i < aio.visitor.pins.listed_count; i++)
+    for (size_t i = 0; i < aio.record.pins.listed_count; i++)
         if (buffers[i].awaited && is_same_request(buffers[i].request, request))
             buffers[i].awaited = in_flight++ > 0;
     if (in_flight == 1)
@@ -152,13 +153,13 @@ long call_io_submit(struct task *task, struct call *call)
     struct iocb block;
     long begun = 0;
     bool fits = true;
-    os_lock(&aio.lock);
+    os_lock(&aio.lock, RANK_AIO);
     read_new_events((uint64_t)call->arguments[0]);
     while (fits && begun < call->arguments[1] && read_request(call, begun, &request, &block))
         begun += fits = begin_request(request, &block);
     os_unlock(&aio.lock);
-    long result = fits ? guard_pass(task, call) : -EAGAIN;
-    os_lock(&aio.lock);
+    long result = fits ? call_pass(task, call) : -EAGAIN;
+    os_lock(&aio.lock, RANK_AIO);
     for (long refused = result > 0 ? result : 0; refused < begun; refused++)
         if (read_request(call, refused, &request, &block))
             end_request(request);
@@ -168,8 +169,8 @@ long call_io_submit(struct task *task, struct call *call)
 
 long call_io_getevents(struct task *task, struct call *call)
 {
-    long result = call->number == SYS_io_pgetevents ? call_masked_wait(task, call) : guard_pass(task, call);
-    os_lock(&aio.lock);
+    long result = call->number == SYS_io_pgetevents ? call_masked_wait(task, call) : call_pass(task, call);
+    os_lock(&aio.lock, RANK_AIO);
     read_new_events((uint64_t)call->arguments[0]);
     os_unlock(&aio.lock);
     return result;
@@ -178,14 +179,14 @@ long call_io_getevents(struct task *task, struct call *call)
 long call_io_setup(struct task *task, struct call *call)
 {
     uint64_t context;
-    os_lock(&aio.lock);
-    space_enter_alone(&process.space);
+    os_lock(&aio.lock, RANK_AIO);
+    gate_enter_alone();
     if (!aio.attached)
-        space_attach(&process.space, &aio.visitor.pins);
+        threads_attach(&aio.record);
     aio.attached = true;
     bool fits = make_room(&aio.ring_memory, (aio.ring_count + 1) * sizeof(struct ring));
-    space_leave_alone(&process.space);
-    long result = fits ? guard_pass(task, call) : -ENOMEM;
+    gate_leave_alone();
+    long result = fits ? call_pass(task, call) : -ENOMEM;
     if (result == 0 && copy_in(&context, call->arguments[1], sizeof context))
         ((struct ring *)aio.ring_memory.items)[aio.ring_count++] = (struct ring){context, 0};
     os_unlock(&aio.lock);
@@ -195,8 +196,8 @@ long call_io_setup(struct task *task, struct call *call)
 /* The kernel waits for the context's requests. Another context may get its address at once, hence the lock. */
 long call_io_destroy(struct task *task, struct call *call)
 {
-    os_lock(&aio.lock);
-    long result = guard_pass(task, call);
+    os_lock(&aio.lock, RANK_AIO);
+    long result = call_pass(task, call);
     struct ring *ring = result == 0 ? find_ring((uint64_t)call->arguments[0]) : NULL;
     if (ring) {
         unpin((struct request){.context = ring->context}, true);
@@ -211,5 +212,5 @@ void native_aio_after_fork(void)
     if (!aio.attached)
         return;
     aio.lock = (struct os_lock){0};
-    aio.ring_count = aio.visitor.pins.listed_count = 0;
+    aio.ring_count = aio.record.pins.listed_count = 0;
 }

@@ -1,5 +1,5 @@
 /* The system calls on signal actions, masks and stacks, answered from what the program believes. */
-#include "shim/guard/guard.h"
+#include "shim/calls/pass.h"
 #include "shim/signals/signals.h"
 
 /* The kernel clears the other bits, and programs probe for features by that. */
@@ -20,11 +20,11 @@ long call_sigaction(struct task *task, struct call *call)
         return -EINVAL;
     if (wanted && !signals_hold(task))
         return CALL_AGAIN;
-    os_lock(&actions->lock);
+    os_lock(&actions->lock, RANK_SIGNAL_ACTIONS);
     old = actions->of[number];
-    if (call->arguments[2] && !signals_is_caught(number, &old))
+    if (call->arguments[2] && !actions_is_caught(number, &old))
         os_signal_action(number, NULL, &old);
-    int result = wanted ? signals_install(number, &action) : 0;
+    int result = wanted ? actions_install(number, &action) : 0;
     if (wanted && result == 0) {
         action.flags &= KNOWN_FLAGS;
         action.mask &= ~UNBLOCKABLE_SIGNALS;
@@ -34,16 +34,6 @@ long call_sigaction(struct task *task, struct call *call)
     }
     os_unlock(&actions->lock);
     return result == 0 && call->arguments[2] && !copy_out(call->arguments[2], &old, sizeof old) ? -EFAULT : result;
-}
-
-void signals_reset_handlers(struct signal_actions *actions)
-{
-    for (int number = 1; number <= OS_SIGNALS; number++) {
-        struct os_sigaction *action = &actions->of[number];
-        *action = (struct os_sigaction){.handler = action_has_handler(action) ? (uintptr_t)SIG_DFL : action->handler};
-        if (signals_is_caught(number, action))
-            signals_install(number, action);
-    }
 }
 
 long call_sigprocmask(struct task *task, struct call *call)
@@ -79,7 +69,7 @@ long call_sigtimedwait(struct task *task, struct call *call)
 {
     uint64_t set;
     if (call->arguments[3] != sizeof set || !copy_in(&set, call->arguments[0], sizeof set) || !(set & OWNED_SIGNALS))
-        return guard_pass(task, call);
+        return call_pass(task, call);
     long destination = call->arguments[1], result;
     siginfo_t info = {0};
     uint64_t waiting = task->signals.waiting & set;
@@ -89,17 +79,11 @@ long call_sigtimedwait(struct task *task, struct call *call)
         task->signals.waiting &= ~OS_SIGNAL_BIT(result);
     } else {
         call->arguments[1] = (long)&info;
-        result = guard_pass(task, call);
+        result = call_pass(task, call);
     }
     if (result > 0 && signals_is_poke(&info))
         return CALL_AGAIN;
     return result > 0 && destination && !copy_out(destination, &info, sizeof info) ? -EFAULT : result;
-}
-
-bool signals_on_stack(const stack_t *stack, uintptr_t address)
-{
-    uintptr_t base = (uintptr_t)stack->ss_sp;
-    return !(stack->ss_flags & STACK_AUTODISARM) && address > base && address - base <= stack->ss_size;
 }
 
 static long set_stack(struct task *task, stack_t stack)
@@ -151,17 +135,17 @@ long call_masked_wait(struct task *task, struct call *call)
     long *given = &call->arguments[call->number == SYS_rt_sigsuspend ? 0 : call->number == SYS_ppoll ? 3 : 4];
     if (call->number == SYS_pselect6 || call->number == SYS_io_pgetevents) {
         if (!call->arguments[5] || !copy_in(pair, call->arguments[5], sizeof pair))
-            return guard_pass(task, call);
+            return call_pass(task, call);
         call->arguments[5] = (long)pair;
         given = pair;
     }
     if (!given[0] || given[1] != sizeof(uint64_t) || !copy_in(&signals->wait_mask, given[0], sizeof(uint64_t)))
-        return guard_pass(task, call);
+        return call_pass(task, call);
     uint64_t real = signals->wait_mask & ~OWNED_SIGNALS;
     given[0] = (long)&real;
     long result = -EINTR;
     if (!(signals->waiting & ~signals->wait_mask))
-        result = guard_pass(task, call);
+        result = call_pass(task, call);
     else if (!signals_hold(task))
         result = CALL_AGAIN;
     signals->interrupted_wait = result == -EINTR;

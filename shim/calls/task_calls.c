@@ -1,9 +1,12 @@
 /* The system calls by which a task ends, lends the kernel an address for good, or changes what it may do. */
-#include "shim/guard/guard.h"
+#include "allocator/base/gate.h"
+#include "allocator/space.h"
+#include "shim/calls/pass.h"
 #include "shim/job/steward.h"
 #include "shim/signals/signals.h"
 #include "shim/signals/stand_down.h"
 #include "shim/stats/last_words.h"
+#include "shim/task/tasks.h"
 
 #include <asm/prctl.h>
 #include <linux/futex.h>
@@ -24,22 +27,22 @@ long call_exit(struct task *task, struct call *call)
     task_pin_robust_list(task, task);
     os_signal_mask(SIG_BLOCK, OS_ALL_SIGNALS);
     if (task->borrowed)
-        return guard_make(call);
-    space_enter_alone(&process.space);
+        return call_make(call);
+    gate_enter_alone();
     task_reap_exited();
     task->state = TASK_EXITING;
-    if (task->guest)
-        space_remove_guest(&process.space);
+    if (task->has_own_descriptors)
+        space_remove_descriptor_table();
     task_count_running(-1);
     bool is_last = task->in_process;
     FOR_EACH_TASK (other)
         is_last &= other->state != TASK_RUNNING || !other->in_process;
-    space_leave_alone(&process.space);
+    gate_leave_alone();
     if (is_last) {
         steward_dismiss();
         end_process(call);
     }
-    return guard_make(call);
+    return call_make(call);
 }
 
 long call_exit_group(struct task *task, struct call *call)
@@ -52,18 +55,18 @@ long call_exit_group(struct task *task, struct call *call)
         if (owner->state == TASK_RUNNING)
             task_pin_robust_list(task, owner);
     end_process(call);
-    return guard_make(call);
+    return call_make(call);
 }
 
 long call_set_tid_address(struct task *task, struct call *call)
 {
     task_pin_lasting(task, PIN_CLEAR_TID, (uintptr_t)call->arguments[0], sizeof(int));
-    return guard_make(call);
+    return call_make(call);
 }
 
 long call_set_robust_list(struct task *task, struct call *call)
 {
-    long result = guard_make(call);
+    long result = call_make(call);
     if (result == 0) {
         task->robust_list = (uintptr_t)call->arguments[0];
         task_pin_lasting(task, PIN_ROBUST_LIST, task->robust_list, sizeof(struct robust_list_head));
@@ -76,7 +79,7 @@ long call_rseq(struct task *task, struct call *call)
     uintptr_t area = (uintptr_t)call->arguments[0];
     size_t size = size_min((uint32_t)call->arguments[1], PAGE_BYTES);
     task_pin(task, area, size, true);
-    long result = guard_make(call);
+    long result = call_make(call);
     if (result == 0)
         task_pin_lasting(task, PIN_RSEQ, call->arguments[2] & RSEQ_FLAG_UNREGISTER ? 0 : area, size);
     return result;
@@ -85,9 +88,9 @@ long call_rseq(struct task *task, struct call *call)
 long call_arch_prctl(struct task *task, struct call *call)
 {
     if ((int)call->arguments[0] != ARCH_SET_FS)
-        return guard_pass(task, call);
+        return call_pass(task, call);
     task_pin(task, (uintptr_t)call->arguments[1], THREAD_BLOCK_BYTES, true);
-    long result = guard_make(call);
+    long result = call_make(call);
     if (result == 0)
         task_pin_lasting(task, PIN_THREAD_BLOCK, (uintptr_t)call->arguments[1], THREAD_BLOCK_BYTES);
     return result;
@@ -106,7 +109,7 @@ long call_prctl(struct task *task, struct call *call)
     if (((int)given[0] == PR_SET_DUMPABLE && !given[1]) || (int)given[0] == PR_SET_NO_NEW_PRIVS ||
         (int)given[0] == PR_CAPBSET_DROP)
         return call_confine(task, call);
-    return guard_pass(task, call);
+    return call_pass(task, call);
 }
 
 /* Libraries probe for support with arguments that must fail. */
@@ -116,7 +119,7 @@ long call_seccomp(struct task *task, struct call *call)
     if (((int)given[0] == SECCOMP_SET_MODE_STRICT && !(int)given[1] && !given[2]) ||
         ((int)given[0] == SECCOMP_SET_MODE_FILTER && given[2]))
         return stand_down(task, filters_calls);
-    return guard_pass(task, call);
+    return call_pass(task, call);
 }
 
 /* After these the process may no longer be able to open /proc or the swap directory. Some need it to have one thread,
@@ -124,23 +127,23 @@ long call_seccomp(struct task *task, struct call *call)
 long call_confine(struct task *task, struct call *call)
 {
     if (!task->in_process)
-        return guard_pass(task, call);
+        return call_pass(task, call);
     steward_dismiss();
-    space_enter_alone(&process.space);
-    space_open_files(&process.space);
-    space_leave_alone(&process.space);
-    long result = guard_pass(task, call);
+    gate_enter_alone();
+    space_open_files();
+    gate_leave_alone();
+    long result = call_pass(task, call);
     steward_recall();
     return result;
 }
 
 long call_unshare(struct task *task, struct call *call)
 {
-    if ((call->arguments[0] & CLONE_FILES) && !task->guest && process.running > 1) {
-        space_enter_alone(&process.space);
-        space_add_guest(&process.space, false);
-        task->guest = true;
-        space_leave_alone(&process.space);
+    if ((call->arguments[0] & CLONE_FILES) && !task->has_own_descriptors && process.running > 1) {
+        gate_enter_alone();
+        space_add_descriptor_table(false);
+        task->has_own_descriptors = true;
+        gate_leave_alone();
     }
     return call_confine(task, call);
 }

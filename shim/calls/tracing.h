@@ -4,7 +4,5 @@
 
 #include <stdbool.h>
 
-#define TRACED_DEED "is being debugged"
-
 /* At start-up: whether a process that has this library in it is tracing this one. */
 bool tracing_is_from_a_job(void);

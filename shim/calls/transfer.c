@@ -1,6 +1,7 @@
 /* Reads and writes too large to pin at once. They are made in pieces, with the result that one call would have had. */
-#include "shim/guard/guard.h"
-#include "shim/signals/signals.h"
+#include "allocator/base/mode.h"
+#include "allocator/tables/page_table.h"
+#include "shim/calls/pass.h"
 
 #include <sys/ioctl.h>
 #include <sys/socket.h>
@@ -61,7 +62,7 @@ struct transfer {
 static size_t piece_bytes(void)
 {
     size_t bytes = size_max(page_floor(process.settings.limit_bytes / PIECE_DIVISOR), LEAST_PIECE);
-    return process.space.tight ? size_min(bytes, MOST_TIGHT_PIECE) : bytes;
+    return space_is_tight() ? size_min(bytes, MOST_TIGHT_PIECE) : bytes;
 }
 
 static bool segment_at(const struct transfer *transfer, size_t index, struct iovec *segment)
@@ -171,11 +172,11 @@ static struct call piece_call(const struct transfer *transfer, const struct call
 /* A handler waits for the whole of a file's transfer, as one call would not have been interrupted. */
 static long continue_in_file(struct task *task, const struct call *piece)
 {
-    guard_pin(task, piece);
+    call_pin(task, piece);
     /* One call that met the file size limit would stop short there, and raise nothing. */
     uint64_t raised = OS_SIGNAL_BIT(SIGXFSZ);
     os_signal_mask(SIG_BLOCK, raised);
-    long result = guard_make(piece);
+    long result = call_make(piece);
     if (result == -EFBIG)
         os_syscall(SYS_rt_sigtimedwait, &raised, NULL, &(struct timespec){0}, sizeof raised);
     return result;
@@ -200,8 +201,8 @@ static long in_pieces(struct task *task, const struct call *call, struct transfe
         if (!size)
             break;
         struct call piece = piece_call(transfer, call, done, &message);
-        long result = done && manner == TO_THE_END ? continue_in_file(task, &piece) : guard_pass(task, &piece);
-        pins_release(&task->visitor.pins);
+        long result = done && manner == TO_THE_END ? continue_in_file(task, &piece) : call_pass(task, &piece);
+        pins_release(&task->record.pins);
         if (result < 0)
             return done ? (long)done : result;
         if (!done && call->number == SYS_recvmsg && !return_header(call, &message))
@@ -219,10 +220,10 @@ long call_transfer(struct task *task, struct call *call)
     while (form->number != call->number)
         form++;
     if (form->shape == SHAPE_BUFFER && (size_t)call->arguments[form->data + 1] <= LEAST_PIECE)
-        return guard_pass(task, call);
+        return call_pass(task, call);
     struct transfer transfer = {.form = form};
     if (!describe(&transfer, call) || transfer.total <= piece_bytes())
-        return guard_pass(task, call);
+        return call_pass(task, call);
     enum manner manner = manner_of(&transfer, call);
-    return manner == IN_ONE_CALL ? guard_pass(task, call) : in_pieces(task, call, &transfer, manner);
+    return manner == IN_ONE_CALL ? call_pass(task, call) : in_pieces(task, call, &transfer, manner);
 }

@@ -1,9 +1,10 @@
 /* The calls in which a process waits for its children. A child may turn unmanaged meanwhile, so the wait is broken
  * off now and then, unseen by the program, to start a lookout if the job needs one. And a child that has ended tells
  * its peak, which is the only trace of a spike that came and went between two looks. */
-#include "allocator/job/excess.h"
-#include "allocator/reclaim/claim.h"
-#include "shim/guard/guard.h"
+#include "allocator/base/mode.h"
+#include "allocator/job/children.h"
+#include "allocator/reclaim/obstacle.h"
+#include "shim/calls/pass.h"
 #include "shim/job/lookout.h"
 #include "shim/signals/signals.h"
 
@@ -28,9 +29,7 @@ static int set_timer(const struct task *task)
 
 static long wait_watchfully(struct task *task, struct call *call, call_handler *wait)
 {
-    const struct budget *budget = &process.space.budget;
-    if (!budget->has_started_child || budget->membership.row->has_steward || budget->membership.job->warned ||
-        process.space.abandoned || !task->in_process)
+    if (!children_need_watching() || space_is_abandoned() || !task->in_process)
         return wait(task, call);
     lookout_stand_in(task);
     int timer = set_timer(task);
@@ -40,41 +39,15 @@ static long wait_watchfully(struct task *task, struct call *call, call_handler *
     return result;
 }
 
-static bool had_pid(const struct member *row, int pid, uint64_t pid_space)
-{
-    int own_pid = row->token ? member_pid(row->token) : row->label.pid;
-    return (row->pid_space == pid_space && own_pid == pid) || (row->outer_space == pid_space && row->outer_pid == pid);
-}
-
-/* The row that the child has, or else the one that it had, if no other process has taken that since. */
-static struct member *find_row(const struct membership *membership, int pid)
-{
-    struct job *job = membership->job;
-    struct member *found = NULL;
-    for (struct member *row = job->members; row < job->members + job->rows; row++)
-        if (had_pid(row, pid, membership->row->pid_space) && (!found || row->token))
-            found = row;
-    return found;
-}
-
 static void note_end(int pid, const struct rusage *usage)
 {
-    const struct budget *budget = &process.space.budget;
-    struct job *job = budget->membership.job;
-    struct member *row = find_row(&budget->membership, pid);
     size_t peak = (size_t)usage->ru_maxrss * KIB;
-    /* Any other child is from before the job began. */
-    if (!row && !budget->has_started_child)
-        return;
-    if (!job->warned && excess_in_peak(&budget->membership, peak)) {
+    if (children_peak_is_news(pid, peak)) {
         /* Until its exec, a child's peak is its parent's. */
-        claim_review_peak(&process.space);
-        excess_blame_child(job, row, pid);
+        obstacle_review_peak();
+        children_blame(pid);
     }
-    job_note_peak(job, peak, peak);
-    uint64_t token = row ? row->token : 0;
-    if (token && had_pid(row, pid, budget->membership.row->pid_space) && os_syscall(SYS_kill, pid, 0) == -ESRCH)
-        job_bury(job, row, token);
+    children_note_end(pid, peak);
 }
 
 /* The pid of the child that the call has told of, or 0. */
@@ -93,7 +66,7 @@ long call_wait(struct task *task, struct call *call)
     struct rusage usage = {0};
     if (!*usage_at)
         *usage_at = (long)&usage;
-    long result = options & WNOHANG ? guard_pass(task, call) : wait_watchfully(task, call, guard_pass);
+    long result = options & WNOHANG ? call_pass(task, call) : wait_watchfully(task, call, call_pass);
     int pid = told_of(call, result);
     if (pid && task->in_process && (*usage_at == (long)&usage || copy_in(&usage, *usage_at, sizeof usage)))
         note_end(pid, &usage);
@@ -102,5 +75,5 @@ long call_wait(struct task *task, struct call *call)
 
 long call_suspend(struct task *task, struct call *call)
 {
-    return wait_watchfully(task, call, call->number == SYS_pause ? guard_pass : call_masked_wait);
+    return wait_watchfully(task, call, call->number == SYS_pause ? call_pass : call_masked_wait);
 }

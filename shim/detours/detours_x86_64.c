@@ -1,5 +1,9 @@
 #include "shim/detours/detours.h"
 
+#include "allocator/base/mode.h"
+#include "allocator/heap/jemalloc.h"
+#include "allocator/job/member.h"
+#include "compress/store_entry.h"
 #include "os/libc/loaded.h"
 #include "shim/task/process.h"
 
@@ -94,8 +98,7 @@ static bool open_now;
 
 static bool may_pass(void)
 {
-    return !process.space.tight && process.running == 1 && !process.space.budget.membership.row->has_steward &&
-           !process.space.abandoned;
+    return !space_is_tight() && process.running == 1 && !member_has_steward() && !space_is_abandoned();
 }
 
 /* Replaces the instruction before the call with a jump to the stub. */

@@ -1,4 +1,6 @@
 /* Reads footprint_table.def. The table holds no pointer, so it needs no relocation and all processes share it. */
+#include "shim/footprint/footprint.h"
+
 #include "shim/footprint/footprint_walk.h"
 
 #include <asm/ldt.h>

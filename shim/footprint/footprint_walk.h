@@ -5,7 +5,7 @@
 #pragma once
 
 #include "os/sys.h"
-#include "shim/footprint/footprint.h"
+#include "shim/footprint/visitor.h"
 
 #define READ false
 #define WRITTEN true

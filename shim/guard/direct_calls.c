@@ -3,10 +3,12 @@
  * make calls of its own, so our signal entry cancels a direct call that has not begun. */
 #include "shim/guard/direct_calls.h"
 
+#include "allocator/fault/fault.h"
+#include "allocator/pages/file_pages.h"
+#include "allocator/pages/regions.h"
 #include "os/libc/loaded.h"
-#include "shim/guard/own_threads.h"
+#include "shim/guard/thread_count.h"
 #include "shim/signals/main_stack.h"
-#include "shim/task/process.h"
 
 #include <dlfcn.h>
 #include <poll.h>
@@ -47,23 +49,23 @@ static long make_cancellable(struct task *task, long number, const long argument
 static long try_direct(long number, const long arguments[6], int descriptor, struct span buffer, bool written)
 {
     if (!process.direct_calls_allowed || process.storage_sharers || span_bytes(buffer) > MOST_BYTES ||
-        process.space.files.cached || os_fd_is_ours(descriptor) || own_threads_may_show_in(descriptor))
+        file_pages_need_checking() || os_fd_is_ours(descriptor) || thread_count_may_be_in(descriptor))
         return CALL_AGAIN;
     /* The file may be /proc/self/mem. */
-    if ((number == SYS_pread64 || number == SYS_pwrite64) && space_may_watch(&process.space, (uintptr_t)arguments[3]))
+    if ((number == SYS_pread64 || number == SYS_pwrite64) && regions_may_watch((uintptr_t)arguments[3]))
         return CALL_AGAIN;
     struct task *task = own_task ? own_task : find_task();
     if (!task)
         return CALL_AGAIN;
     long result = CALL_AGAIN;
     task->direct_call = DIRECT_UNDISTURBED;
-    pins_release(&task->visitor.pins);
-    pins_add(&task->visitor.pins, buffer);
-    if (main_stack_holds(buffer) || space_is_open(&process.space, buffer, written))
+    pins_release(&task->record.pins);
+    pins_add(&task->record.pins, buffer);
+    if (main_stack_holds(buffer) || fault_is_open(buffer, written))
         result = make_cancellable(task, number, arguments);
     if (result == -EINTR && task->direct_call == DIRECT_DISTURBED)
         result = CALL_AGAIN;
-    pins_release(&task->visitor.pins);
+    pins_release(&task->record.pins);
     task->direct_call = DIRECT_HANDLED;
     return result;
 }

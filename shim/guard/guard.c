@@ -1,9 +1,11 @@
 #include "shim/guard/guard.h"
 
-#include "shim/calls/memory_file.h"
+#include "allocator/pages/file_pages.h"
+#include "allocator/reclaim/stress.h"
+#include "shim/calls/pass.h"
 #include "shim/detours/detours.h"
 #include "shim/footprint/footprint.h"
-#include "shim/guard/own_threads.h"
+#include "shim/guard/thread_count.h"
 #include "shim/job/steward.h"
 #include "shim/signals/main_stack.h"
 #include "shim/signals/signals.h"
@@ -13,68 +15,6 @@ static call_handler *const handlers[] = {
 #include "shim/calls/calls.def"
 #undef CALL
 };
-
-struct pinner {
-    struct footprint_visitor visitor;
-    struct task *task;
-    size_t bytes;
-};
-
-static void pin_range(struct footprint_visitor *self, uintptr_t address, size_t size, bool written)
-{
-    struct pinner *pinner = (struct pinner *)self;
-    task_pin(pinner->task, address, size, written);
-    pinner->bytes += size;
-}
-
-static bool peek(struct footprint_visitor *self, void *out, uintptr_t address, size_t size)
-{
-    (void)self;
-    return copy_in(out, (long)address, size);
-}
-
-static bool manages(struct footprint_visitor *self, uintptr_t address)
-{
-    (void)self;
-    return space_manages(&process.space, address);
-}
-
-static enum footprint_certainty pin(struct task *task, const struct call *call)
-{
-    struct pinner pinner = {{pin_range, peek, manages}, task, 0};
-    enum footprint_certainty certainty = footprint_visit(call->number, call->arguments, &pinner.visitor);
-    memory_file_pin(task, call, pinner.bytes);
-    return certainty;
-}
-
-void guard_pin(struct task *task, const struct call *call)
-{
-    pin(task, call);
-}
-
-/* A forked child makes a few of these and then execs, so it would start a steward for nothing. */
-static bool is_brief(long number)
-{
-    return number == SYS_close || number == SYS_dup2 || number == SYS_fcntl || number == SYS_getpid ||
-           number == SYS_setpgid || number == SYS_chdir || number == SYS_newfstatat || number == SYS_ioctl ||
-           number == SYS_prlimit64 || number == SYS_openat || number == SYS_lseek || number == SYS_access;
-}
-
-long guard_pass(struct task *task, struct call *call)
-{
-    enum footprint_certainty certainty = pin(task, call);
-    if (!is_brief(call->number))
-        steward_consider(task);
-    atomic_store_explicit(&task->in_call, true, memory_order_relaxed);
-    long result = frame_call(&task->signals.attention, call->number, call->arguments);
-    atomic_store_explicit(&task->in_call, false, memory_order_relaxed);
-    if (result == -EFAULT && certainty == FOOTPRINT_GUESSED && process.space.tight) {
-        space_pin_everything(&process.space, &task->visitor.pins);
-        result = frame_call(&task->signals.attention, call->number, call->arguments);
-    }
-    pins_release(&task->visitor.pins);
-    return result;
-}
 
 /* To the program our descriptors are closed ones, so the kernel is given a number that is never open. */
 static void hide_our_descriptors(struct call *call)
@@ -87,31 +27,55 @@ static void hide_our_descriptors(struct call *call)
     }
 }
 
+static void prepare(struct task *task, struct call *call)
+{
+    pins_release(&task->record.pins);
+    if (process.settings.stress)
+        stress_sweep();
+    main_stack_cover(task, context_stack_pointer(task->context));
+    hide_our_descriptors(call);
+}
+
+static long dispatch(struct task *task, struct call *call)
+{
+    call_handler *handler = (size_t)call->number < COUNT_OF(handlers) ? handlers[call->number] : NULL;
+    unsigned descriptors = footprint_descriptor_arguments(call->number);
+    bool only_needs_pins = !handler || handler == call_transfer;
+    if (only_needs_pins && descriptors <= 1)
+        detours_note(task->context, call->number, descriptors);
+    return thread_count_keep_true(task, call, handler ? handler : call_pass);
+}
+
+/* The call may have raised the process's claim, or changed a file whose pages are in the cache. */
+static void follow_up(struct task *task, long number)
+{
+    pins_release(&task->record.pins);
+    if (number == SYS_mmap || number == SYS_mremap || number == SYS_brk || number == SYS_mprotect)
+        steward_consider(task);
+    if (file_pages_need_checking())
+        file_pages_check();
+}
+
+static void answer(struct task *task, long number, long result)
+{
+    /* A signal that the program does not see must not interrupt its call either. */
+    if (result == -EINTR && !signals_concern_program(task)) {
+        task->signals.interrupted_wait = false;
+        result = CALL_AGAIN;
+    }
+    /* sigreturn has set all the registers itself. */
+    if (number != SYS_rt_sigreturn || result == CALL_AGAIN)
+        context_finish_call(task->context, result);
+}
+
 void guard_trap(struct task *task, const siginfo_t *info)
 {
     if (context_pass_foreign_call(task->context, info))
         return;
     struct call call;
     call.number = context_read_call(task->context, call.arguments);
-    pins_release(&task->visitor.pins);
-    if (process.settings.stress)
-        space_stress(&process.space);
-    main_stack_cover(task, context_stack_pointer(task->context));
-    hide_our_descriptors(&call);
-    call_handler *handler = (size_t)call.number < COUNT_OF(handlers) ? handlers[call.number] : NULL;
-    unsigned descriptors = footprint_descriptor_arguments(call.number);
-    if ((!handler || handler == call_transfer) && descriptors <= 1)
-        detours_note(task->context, call.number, descriptors);
-    long result = own_threads_hide_from(task, &call, handler ? handler : guard_pass);
-    pins_release(&task->visitor.pins);
-    if (call.number == SYS_mmap || call.number == SYS_mremap || call.number == SYS_brk || call.number == SYS_mprotect)
-        steward_consider(task);
-    if (process.space.files.cached)
-        space_check_files(&process.space);
-    if (result == -EINTR && !signals_concern_program(task)) {
-        task->signals.interrupted_wait = false;
-        result = CALL_AGAIN;
-    }
-    if (call.number != SYS_rt_sigreturn || result == CALL_AGAIN)
-        context_finish_call(task->context, result);
+    prepare(task, &call);
+    long result = dispatch(task, &call);
+    follow_up(task, call.number);
+    answer(task, call.number, result);
 }

@@ -1,11 +1,13 @@
 #include "shim/job/environment.h"
 
 #include "os/message.h"
-#include "shim/guard/guard.h"
 #include "shim/job/ticket.h"
+#include "shim/settings/settings.h"
 #include "shim/settings/settings_parse.h"
 #include "shim/target/program.h"
 #include "shim/target/target.h"
+#include "shim/task/copy.h"
+#include "shim/task/tasks.h"
 
 #include <dlfcn.h>
 #include <elf.h>
@@ -324,7 +326,7 @@ long environment_for_exec(struct task *task, long given, struct handover handove
     }
     long *marker = draft->entries + survey.count, *next = marker;
     char ticket[TICKET_BYTES];
-    ticket_issue(ticket, handover.row, survey.new_limit, handover.passes_descriptor);
+    ticket_issue(ticket, handover.address, survey.new_limit);
     os_format(draft->marker, sizeof draft->marker, MARKER "%s", ticket);
     *next++ = (long)draft->marker;
     const char *preload = settle_preload(&survey, !handover.is_managed);

@@ -2,13 +2,14 @@
  * be managed alike; the library removes them again before `main`, so the program sees only what it was given. */
 #pragma once
 
+#include "allocator/job/joining.h"
 #include "shim/task/task.h"
 
 /* Strips what the parent appended, loads the settings from all of it, and joins the job. */
 void environment_start(char **arguments, char **environment);
+
 struct handover {
-    const struct member *row; /* that the new program takes over, or NULL */
-    bool passes_descriptor;
+    struct job_address address;
     bool preloads;
     bool is_managed; /* else only its descendants may load the library */
 };

@@ -1,11 +1,13 @@
 #include "shim/job/lookout.h"
 
+#include "allocator/base/mode.h"
+#include "allocator/job/member.h"
+#include "os/thread.h"
 #include "shim/task/process.h"
 
 static struct {
-    struct os_lock lock; /* taken after the steward's, and with no other */
+    struct os_lock lock;
     struct os_thread thread;
-    struct census census;
     unsigned dismissals;
     atomic_uint stopping;
     atomic_uint seen_serial; /* the job's unmanaged_serial when it was last considered */
@@ -14,12 +16,12 @@ static struct {
 } lookout;
 
 /* With the lock, so that a member that turns unmanaged just now finds the lookout either staying or gone. */
-static bool stays(struct job *job)
+static bool stays(void)
 {
     if (lookout.stopping)
         return false;
-    os_lock(&lookout.lock);
-    bool watching = lookout.watching = job_has_unmanaged(job) && !process.space.budget.membership.row->has_steward;
+    os_lock(&lookout.lock, RANK_LOOKOUT);
+    bool watching = lookout.watching = member_needs_lookout();
     os_unlock(&lookout.lock);
     return watching;
 }
@@ -27,21 +29,15 @@ static bool stays(struct job *job)
 static void run(void *unused)
 {
     (void)unused;
-    struct membership *membership = &process.space.budget.membership;
-    while (stays(membership->job)) {
-        if (census_is_due(&lookout.census, membership, false))
-            census_take(&lookout.census, true);
-        os_wait(&lookout.stopping, 0, census_pause(membership->job));
-    }
+    while (stays())
+        member_look_out(&lookout.stopping);
 }
 
 static void start(const struct task *task)
 {
-    struct membership *membership = &process.space.budget.membership;
-    if (!task->in_process || task->guest || process.space.abandoned || membership->row->has_steward ||
-        !job_has_unmanaged(membership->job))
+    if (!task->in_process || task->has_own_descriptors || space_is_abandoned() || !member_needs_lookout())
         return;
-    os_lock(&lookout.lock);
+    os_lock(&lookout.lock, RANK_LOOKOUT);
     if (!lookout.watching && !lookout.dismissals) {
         os_thread_join(&lookout.thread);
         lookout.stopping = 0;
@@ -52,8 +48,8 @@ static void start(const struct task *task)
 
 void lookout_consider(struct task *task)
 {
-    unsigned serial = process.space.budget.membership.job->unmanaged_serial;
-    if ((serial == lookout.seen_serial && !lookout.expected) || !task->in_process || task->guest)
+    unsigned serial = member_unmanaged_serial();
+    if ((serial == lookout.seen_serial && !lookout.expected) || !task->in_process || task->has_own_descriptors)
         return;
     lookout.seen_serial = serial;
     if (atomic_exchange(&lookout.expected, false) || process.running > 1)
@@ -67,13 +63,13 @@ void lookout_expect(void)
 
 void lookout_stand_in(struct task *task)
 {
-    if (census_is_neglected(process.space.budget.membership.job))
+    if (member_sees_neglect())
         start(task);
 }
 
 void lookout_dismiss(void)
 {
-    os_lock(&lookout.lock);
+    os_lock(&lookout.lock, RANK_LOOKOUT);
     lookout.dismissals++;
     lookout.stopping = 1;
     os_unlock(&lookout.lock);
@@ -88,7 +84,7 @@ void lookout_dismiss(void)
 
 void lookout_recall(void)
 {
-    os_lock(&lookout.lock);
+    os_lock(&lookout.lock, RANK_LOOKOUT);
     lookout.dismissals--;
     lookout.seen_serial = 0;
     os_unlock(&lookout.lock);
@@ -100,5 +96,5 @@ void lookout_after_fork(void)
     lookout.dismissals = 0;
     lookout.expected = lookout.watching = false;
     os_thread_forget(&lookout.thread);
-    os_thread_forget(&lookout.census.thread);
+    member_forget_lookout();
 }

@@ -1,7 +1,7 @@
 /* How a process finds its job again after an exec: the value of the marker in its environment. */
 #pragma once
 
-#include "shim/task/task.h"
+#include "allocator/job/joining.h"
 
 #define TICKET_BYTES 160
 
@@ -9,7 +9,5 @@
 void ticket_redeem(const char *ticket);
 /* Whether the ticket leaves the limit to the job, so that the settings need not work one out. */
 bool ticket_gives_limit(const char *ticket, size_t *limit);
-/* `new_limit`: the program has given the next one another limit. `passes_descriptor`: the job's stays open. */
-void ticket_issue(char ticket[TICKET_BYTES], const struct member *row, bool new_limit, bool passes_descriptor);
-/* Whether another process keeps the job open, for descendants that do not inherit it. */
-bool ticket_has_keeper(void);
+/* `new_limit`: the program has given the next one another limit. */
+void ticket_issue(char ticket[TICKET_BYTES], struct job_address address, bool new_limit);

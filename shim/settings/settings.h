@@ -1,37 +1,7 @@
 /* The MEMSTRETCH_ variables, read and checked. Runs before libc is initialized: no malloc, no getenv, no stdio. */
 #pragma once
 
-#include "adaptive/cache_policy.h"
-#include "adaptive/clean_policy.h"
-#include "compress/codec.h"
-#include "os/descriptor.h"
-
-#include <limits.h>
-
-enum engine_choice {
-    ENGINE_AUTO,
-    ENGINE_MPROTECT,
-    ENGINE_USERFAULTFD
-};
-
-struct settings {
-    size_t limit_bytes;          /* resolved: a percentage or the default has become bytes */
-    uint64_t limit_share;        /* of what is available, in millionths; 0 if the limit was given as a size */
-    struct os_fd swap_directory; /* O_PATH; closed when swap_max is 0 */
-    char swap_path[PATH_MAX];    /* empty, or the absolute path that was asked for */
-    uint64_t swap_max;           /* UINT64_MAX when not set */
-    enum codec codec;
-    enum policy_kind policy;
-    size_t static_bytes;
-    unsigned cell_pages;
-    bool file_pages;
-    enum clean_choice clean_pages;
-    enum engine_choice engine;
-    bool io_uring;
-    char stats[PATH_MAX]; /* empty, "-", or an absolute path that may hold %p */
-    bool sites;
-    bool stress;
-};
+#include "shim/settings/values.h"
 
 /* Fills in every field, or ends the process with status 125 and one line that names the setting. */
 void settings_load(struct settings *settings, char *const *environment);

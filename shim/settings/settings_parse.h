@@ -1,8 +1,8 @@
 /* The part of reading the settings that needs no system call: from the environment's text to values. */
 #pragma once
 
-#include "allocator/job/job.h"
-#include "shim/settings/settings.h"
+#include "allocator/job/figures.h"
+#include "shim/settings/values.h"
 
 #define SETTINGS_PREFIX "MEMSTRETCH_"
 /* Under this, code, stacks and memstretch's own tables leave a program no room. */

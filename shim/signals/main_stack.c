@@ -1,6 +1,7 @@
 #include "shim/signals/main_stack.h"
 
-#include "shim/guard/guard.h"
+#include "allocator/space.h"
+#include "shim/task/process.h"
 
 #include <string.h>
 #include <sys/auxv.h>
@@ -54,7 +55,7 @@ bool main_stack_reach(struct task *task, uintptr_t address)
         return false;
     size_t granted = size_min(page_ceil(depth + size_max(depth / 8, LEAST_STEP)), page_ceil(most));
     if (granted > stack.granted) {
-        space_expect_stack(&process.space, (struct span){stack.top - granted, stack.top});
+        space_expect_stack((struct span){stack.top - granted, stack.top});
         stack.granted = granted;
     }
     return apply(*shown_to(task), stack.granted) == 0;
@@ -88,23 +89,20 @@ void main_stack_restrain(struct task *task)
         apply(*shown_to(task), stack.granted);
 }
 
-long call_rlimit(struct task *task, struct call *call)
+bool main_stack_is_restrained(void)
 {
-    bool general = call->number == SYS_prlimit64;
-    const long *given = call->arguments + general;
-    int pid = general ? (int)call->arguments[0] : 0;
-    if (!stack.top || (int)given[0] != RLIMIT_STACK || (pid && pid != os_syscall(SYS_getpid)))
-        return guard_pass(task, call);
-    long wanted_at = call->number == SYS_getrlimit ? 0 : given[1];
-    long old_at = general ? given[2] : call->number == SYS_getrlimit ? given[1] : 0;
-    struct rlimit wanted, old = *shown_to(task);
-    if ((wanted_at || call->number == SYS_setrlimit) && !copy_in(&wanted, wanted_at, sizeof wanted))
-        return -EFAULT;
-    if (wanted_at) {
-        long result = wanted.rlim_cur > wanted.rlim_max ? -EINVAL : apply(wanted, stack.granted);
-        if (result < 0)
-            return result;
-        *shown_to(task) = wanted;
-    }
-    return (old_at || call->number == SYS_getrlimit) && !copy_out(old_at, &old, sizeof old) ? -EFAULT : 0;
+    return stack.top != 0;
+}
+
+struct rlimit main_stack_shown_limit(struct task *task)
+{
+    return *shown_to(task);
+}
+
+long main_stack_show_limit(struct task *task, struct rlimit limit)
+{
+    long result = limit.rlim_cur > limit.rlim_max ? -EINVAL : apply(limit, stack.granted);
+    if (result == 0)
+        *shown_to(task) = limit;
+    return result;
 }

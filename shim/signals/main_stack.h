@@ -16,3 +16,8 @@ void main_stack_inherit(struct task *child, struct task *parent);
 /* Gives the kernel the program's limit, for an exec or for good; and takes it back. */
 void main_stack_release(struct task *task);
 void main_stack_restrain(struct task *task);
+
+/* Whether the real limit differs from the program's; and the program's, for getrlimit and setrlimit. */
+bool main_stack_is_restrained(void);
+struct rlimit main_stack_shown_limit(struct task *task);
+long main_stack_show_limit(struct task *task, struct rlimit limit);

@@ -1,14 +1,16 @@
 #include "shim/signals/stand_down.h"
 
-#include "allocator/job/excess.h"
-#include "shim/calls/tracing.h"
+#include "allocator/base/gate.h"
+#include "allocator/base/mode.h"
+#include "allocator/job/member.h"
+#include "allocator/space.h"
 #include "shim/detours/detours.h"
 #include "shim/job/environment.h"
 #include "shim/job/steward.h"
 #include "shim/signals/main_stack.h"
 #include "shim/signals/signals.h"
 #include "shim/stats/stats.h"
-#include "shim/task/process.h"
+#include "shim/task/tasks.h"
 
 #include <time.h>
 
@@ -26,7 +28,7 @@ static void restore_handlers(const struct signal_actions *actions)
     /* Ignoring a signal discards the pokes that are still pending. */
     os_signal_action(POKE_SIGNAL, &(struct os_sigaction){.handler = (uintptr_t)SIG_IGN}, NULL);
     for (int number = 1; number <= OS_SIGNALS; number++)
-        if (signals_is_caught(number, &actions->of[number]))
+        if (actions_is_caught(number, &actions->of[number]))
             os_signal_action(number, &actions->of[number], NULL);
 }
 
@@ -66,33 +68,31 @@ static int poke_other_threads(const struct task *task)
 
 static bool take_the_lead(void)
 {
-    space_enter_alone(&process.space);
+    gate_enter_alone();
     bool first = !process.standing_down;
     if (first)
         parked = gone = 0;
     process.standing_down = true;
-    space_leave_alone(&process.space);
+    gate_leave_alone();
     return first;
 }
 
 void stand_down_abandon(const char *deed)
 {
-    struct membership *membership = &process.space.budget.membership;
     /* First, so that the others make room while its pages come back. */
-    if (!process.space.abandoned)
-        job_mark_unmanaged(membership->job, membership->row, NULL, deed);
-    space_abandon(&process.space);
-    excess_mention_if_unwatched(membership, membership->row);
+    if (!space_is_abandoned())
+        member_turn_unmanaged(deed);
+    space_abandon();
+    member_mention_if_unwatched();
 }
 
 /* Nothing will hide them from now on, and in a sandbox a directory or /proc/self/mem would be a way out. */
 static void close_our_descriptors(void)
 {
-    struct membership *membership = &process.space.budget.membership;
-    job_excuse(membership->row);
-    if (!process.space.guests)
-        os_fd_close_all();
-    membership->row->descriptor = membership->file.number;
+    if (space_has_split_descriptors())
+        return;
+    member_note_closing();
+    os_fd_close_all();
 }
 
 /* Returns only if another thread is leading. */
@@ -133,7 +133,7 @@ long stand_down(struct task *task, const char *deed)
 
 bool stand_down_is_due(const struct task *task)
 {
-    return task->in_process && (process.standing_down || process.space.budget.membership.row->has_tracer);
+    return task->in_process && (process.standing_down || member_has_tracer());
 }
 
 void stand_down_now(struct task *task)

@@ -4,6 +4,8 @@
 
 #include "shim/task/task.h"
 
+#define TRACED_DEED "is being debugged"
+
 /* `deed` completes "the program ...". Returns CALL_AGAIN, or never: the call is repeated with no guard. */
 long stand_down(struct task *task, const char *deed);
 /* Only brings the pages back and manages none from then on; the guard stays. It warns if that leaves nobody to watch

@@ -4,4 +4,6 @@
 
 #include <stdbool.h>
 
+/* If the process then fails, a line names the setting that would have allowed it. */
+void last_words_note_refused_io_uring(void);
 void last_words_say(bool has_failed);

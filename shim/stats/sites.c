@@ -1,13 +1,15 @@
 #include "shim/stats/sites.h"
 
 #include "allocator/heap/heap.h"
+#include "allocator/job/tally.h"
+#include "allocator/pages/pages.h"
 #include "os/memory.h"
 #include "os/message.h"
 #include "shim/stats/sites_symbols.h"
 #include "shim/stats/sites_unwind.h"
-#include "shim/task/process.h"
 
 #include <pthread.h>
+#include <stdatomic.h>
 #include <time.h>
 
 #define DUMPED_SITES 64
@@ -193,8 +195,8 @@ void sites_start(void)
         os_warn("there is no memory to record allocation sites");
         return;
     }
-    sites_table_init(table, &process.space.table);
-    process.space.on_fault = note_fault;
+    sites_table_init(table, pages_table());
+    tally_listen(note_fault);
     pthread_atfork(before_fork, after_fork, in_child);
     heap_wrap(stand_before);
 }

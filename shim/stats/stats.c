@@ -1,8 +1,15 @@
 #include "shim/stats/stats.h"
 
+#include "allocator/base/config.h"
+#include "allocator/base/gate.h"
+#include "allocator/base/mode.h"
+#include "allocator/engine/engine.h"
+#include "allocator/job/member.h"
+#include "allocator/job/tally.h"
+#include "allocator/reclaim/publish.h"
 #include "os/memory.h"
-#include "os/message.h"
 #include "os/proc.h"
+#include "os/thread.h"
 #include "shim/settings/settings_stats.h"
 #include "shim/stats/sites.h"
 #include "shim/stats/stats_dump.h"
@@ -55,7 +62,7 @@ void stats_start(char **arguments)
     size_t used = 0;
     for (char **argument = arguments; *argument; argument++)
         used += os_format(command + used, sizeof command - used, argument == arguments ? "%s" : " %s", *argument);
-    if (wants_summary() && process.space.budget.membership.job->first_pid == os_syscall(SYS_getpid)) {
+    if (wants_summary() && member_is_first()) {
         os_fd_adopt(&summary_file, os_syscall(SYS_dup, STDERR_FILENO));
         /* For a kernel with no guard, on which we see no clone. */
         pthread_atfork(NULL, NULL, stats_close_stderr);
@@ -75,22 +82,19 @@ static uint64_t peak_bytes(void)
     return (uint64_t)usage.ru_maxrss * KIB;
 }
 
-static void describe(struct json *json, const struct space *space)
+static void describe(struct json *json)
 {
-    const struct membership *membership = &space->budget.membership;
     struct stats_subject subject = {
         .pid = process.pid,
         .command = command,
-        .engine = space->engine ? space->engine->name : "mprotect",
-        .limit_bytes = space->budget.membership.group
-                           ? space->config.limit_bytes
-                           : size_max(space->config.limit_bytes, space->budget.membership.job->highest_limit),
+        .engine = engine_current()->name,
+        .limit_bytes = member_highest_limit(),
         .peak_bytes = peak_bytes(),
-        .elapsed_nanoseconds = os_nanoseconds(CLOCK_MONOTONIC) - space->history.started,
+        .elapsed_nanoseconds = tally_elapsed_nanoseconds(),
         .cpu_nanoseconds = os_nanoseconds(CLOCK_PROCESS_CPUTIME_ID),
-        .figures = &membership->row->figures,
-        .job = membership->job,
-        .history = &space->history,
+        .figures = member_figures(),
+        .job = member_job(),
+        .history = tally_history(),
     };
     json_begin(json, NULL, '{');
     stats_describe(json, &subject);
@@ -98,17 +102,17 @@ static void describe(struct json *json, const struct space *space)
     json_end(json, '}');
 }
 
-static void summarize(const struct job *job)
+static void summarize(void)
 {
     char text[512];
-    struct job_totals totals = stats_job_totals(job);
+    struct job_totals totals = totals_of_job(member_job());
     totals.peak_bytes = size_max(totals.peak_bytes, peak_bytes());
     totals.needed_peak_bytes = size_max(totals.needed_peak_bytes, totals.peak_bytes);
-    if (job->first_pid == process.pid && os_fd_is_open(&summary_file))
+    if (member_is_first() && os_fd_is_open(&summary_file))
         os_write_quietly(summary_file.number, text, stats_summarize(text, sizeof text, &totals));
-    /* A process that stands down lives on, and has children that we do not see. A guest may not have run yet, and
-     * still needs the number to find its own copy. */
-    if (process.space.guests)
+    /* A process that stands down lives on, and has children that we do not see. The child of a vfork may not have run
+     * yet, and still needs the number to find its own copy. */
+    if (space_has_split_descriptors())
         stats_replace_stderr();
     else
         stats_close_stderr();
@@ -189,13 +193,13 @@ static int deliver(const char *path, const struct json *json)
     return os_write_quietly(descriptor, json->text, json->length);
 }
 
-static void dump(struct space *space)
+static void dump(void)
 {
     char path[PATH_MAX];
     struct json json = {.text = os_map(DUMP_BYTES), .capacity = DUMP_BYTES};
     settings_stats_expand(path, process.settings.stats, process.pid);
     if (json.text)
-        describe(&json, space);
+        describe(&json);
     int result = json.text && !json_overflowed(&json) ? deliver(path, &json) : -ENOMEM;
     if (result == PLACE_IS_TAKEN)
         os_warn("the statistics are not written, since they would replace %s, which is not JSON", path);
@@ -206,15 +210,14 @@ static void dump(struct space *space)
 
 void stats_report(void)
 {
-    struct space *space = &process.space;
     if (!process.settings.stats[0] || atomic_exchange(&reported_pid, process.pid) == process.pid)
         return;
-    space_enter_alone(space);
-    space_choose_engine(space);
-    space_note_end(space, peak_bytes());
+    gate_enter_alone();
+    engine_choose(space_config()->try_userfaultfd);
+    publish_last_figures(peak_bytes());
     if (wants_summary())
-        summarize(space->budget.membership.job);
+        summarize();
     else
-        dump(space);
-    space_leave_alone(space);
+        dump();
+    gate_leave_alone();
 }

@@ -3,32 +3,6 @@
 #include "os/message.h"
 #include "os/sys.h"
 
-static void add_figures(struct figures *sum, const struct figures *more)
-{
-    sum->swap_bytes_written += more->swap_bytes_written;
-    sum->swap_bytes_read += more->swap_bytes_read;
-#define COUNTER(name) sum->counters.name += more->counters.name;
-#include "allocator/job/counters.def"
-#undef COUNTER
-}
-
-struct job_totals stats_job_totals(const struct job *job)
-{
-    struct job_totals totals = {.processes = job->departed_count,
-                                .limit_bytes = size_max(job->limit, job->highest_limit),
-                                .peak_bytes = job->peak_bytes,
-                                .needed_peak_bytes = size_max(job->peak_needed_bytes, job->peak_bytes)};
-    add_figures(&totals.sum, &job->departed);
-    for (size_t i = 0; i < size_min(job->rows, JOB_MOST_MEMBERS); i++) {
-        const struct member *row = &job->members[i];
-        if (row->token && row->state != MEMBER_LEAVING) {
-            totals.processes++;
-            add_figures(&totals.sum, &row->figures);
-        }
-    }
-    return totals;
-}
-
 static void describe_traffic(struct json *json, const struct figures *figures)
 {
     json_number(json, "swap_bytes_written", figures->swap_bytes_written);
@@ -37,9 +11,9 @@ static void describe_traffic(struct json *json, const struct figures *figures)
 
 static void describe_job(struct json *json, const struct job *job)
 {
-    struct job_totals totals = stats_job_totals(job);
+    struct job_totals totals = totals_of_job(job);
     json_begin(json, "job", '{');
-    json_number(json, "first_pid", (uint64_t)job->first_pid);
+    json_number(json, "first_pid", totals.first_pid);
     json_number(json, "processes", totals.processes);
     json_number(json, "limit_bytes", totals.limit_bytes);
     json_number(json, "peak_bytes", totals.peak_bytes);

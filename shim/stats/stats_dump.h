@@ -3,17 +3,12 @@
 #pragma once
 
 #include "allocator/job/history.h"
-#include "allocator/job/job.h"
+#include "allocator/job/totals.h"
 #include "shim/json/json.h"
 
 /* Rises only when a key changes its meaning or goes. New keys leave it alone. */
 #define STATS_FORMAT_VERSION 1
 #define STATS_COMMAND_BYTES 4096
-
-struct job_totals {
-    uint64_t processes, limit_bytes, peak_bytes, needed_peak_bytes;
-    struct figures sum; /* over the members, living and departed */
-};
 
 struct stats_subject {
     int pid;
@@ -25,7 +20,6 @@ struct stats_subject {
     const struct history *history; /* or NULL */
 };
 
-struct job_totals stats_job_totals(const struct job *job);
 /* Writes the keys into an object that the caller has begun. */
 void stats_describe(struct json *json, const struct stats_subject *subject);
 /* The lines of `--stats -`. Returns their length. */

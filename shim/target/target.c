@@ -1,6 +1,7 @@
 #include "shim/target/target.h"
 
 #include "shim/target/program.h"
+#include "shim/task/copy.h"
 
 #include <elf.h>
 #include <fcntl.h>
@@ -29,17 +30,13 @@ void target_start(const char *library)
     host = (struct program_host){library, status.st_dev, status.st_ino};
 }
 
-enum target target_inspect(struct task *task, const struct call *call)
+enum target target_inspect(int directory, long path, int flags)
 {
-    bool relative = call->number == SYS_execveat;
-    long directory = relative ? call->arguments[0] : AT_FDCWD, path = call->arguments[relative];
-    int flags = relative ? (int)call->arguments[4] : 0;
-    guard_pin(task, &(struct call){SYS_faccessat, {directory, path}});
     char first = '\0';
     if ((flags & AT_EMPTY_PATH) && copy_in(&first, path, 1) && first)
         flags &= ~AT_EMPTY_PATH;
     struct program program;
-    program_inspect(&program, &host, (int)directory, (const char *)path, flags);
+    program_inspect(&program, &host, directory, (const char *)path, flags);
     if (program.kind == PROGRAM_MISSING)
         return TARGET_NONE;
     static const enum target targets[] = {

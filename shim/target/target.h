@@ -1,8 +1,6 @@
 /* What kind of program an exec is about to start. */
 #pragma once
 
-#include "shim/guard/guard.h"
-
 enum target {
     TARGET_NONE,      /* the exec will fail */
     TARGET_MANAGED,   /* or of a format that is not ours to judge */
@@ -12,4 +10,5 @@ enum target {
 
 /* Notes which loader has taken the library, before a chroot can put another at its path. */
 void target_start(const char *library);
-enum target target_inspect(struct task *task, const struct call *call);
+/* The arguments are those of execveat. The caller has pinned the path, which may be a bad address. */
+enum target target_inspect(int directory, long path, int flags);

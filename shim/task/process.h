@@ -1,7 +1,7 @@
-/* The process's one instance of everything. */
+/* What the shim keeps for the process as a whole. */
 #pragma once
 
-#include "shim/settings/settings.h"
+#include "shim/settings/values.h"
 #include "shim/task/task.h"
 
 struct process {
@@ -14,7 +14,8 @@ struct process {
     struct rlimit stack_limit;  /* as shown to the program */
     struct signal_actions actions;
     struct settings settings;
-    struct space space;
 };
 
 extern struct process process;
+
+#define FOR_EACH_TASK(each) for (struct task * (each) = process.tasks; each; (each) = (each)->next)

@@ -2,7 +2,8 @@
  * signal stack, which is how a handler finds it: thread-local storage may be evicted, or not be libc's at all. */
 #pragma once
 
-#include "allocator/space.h"
+#include "allocator/pages/threads.h"
+#include "os/lock.h"
 #include "shim/task/frame.h"
 
 #include <sys/resource.h>
@@ -48,19 +49,19 @@ struct task {
     struct task *next; /* of all that were ever made: none is unmapped, so the list can be read without a lock */
     _Atomic enum task_state state;
     atomic_int tid;
-    bool in_process;         /* a thread, as against a child that shares the memory */
-    bool guest;              /* has a descriptor table of its own */
-    bool borrowed;           /* the child of a vfork, which its parent clears away */
-    atomic_bool in_call;     /* in a system call that may wait */
-    bool resets_handlers;    /* CLONE_CLEAR_SIGHAND, until it has begun */
-    struct context *context; /* the program's registers, while our code runs */
+    bool in_process;          /* a thread, as against a child that shares the memory */
+    bool has_own_descriptors; /* a table of them, apart from the process's */
+    bool borrowed;            /* the child of a vfork, which its parent clears away */
+    atomic_bool in_call;      /* in a system call that may wait */
+    bool resets_handlers;     /* CLONE_CLEAR_SIGHAND, until it has begun */
+    struct context *context;  /* the program's registers, while our code runs */
     volatile int direct_call;
     uintptr_t robust_list;
     void *scratch; /* outlives an exec by a child that shares the memory */
     size_t scratch_bytes;
     struct rlimit own_stack_limit; /* as shown, if it is not in_process */
     struct task_signals signals;
-    struct visitor visitor;
+    struct thread_record record;
     struct signal_actions own_actions;
     _Alignas(16) struct context last_context; /* outside the stack, for leaving it for good */
 };
@@ -74,24 +75,3 @@ static inline stack_t task_stack(struct task *task)
 {
     return (stack_t){.ss_sp = (char *)task - TASK_STACK_BYTES, .ss_size = TASK_STACK_BYTES};
 }
-
-#define FOR_EACH_TASK(each) for (struct task * (each) = process.tasks; each; (each) = (each)->next)
-
-/* These need the space's gate. Creating returns NULL when there is no memory. */
-struct task *task_create(void);
-void task_destroy(struct task *task);
-void task_reap_exited(void);
-void task_count_running(int change);
-
-/* Puts the calling thread under the guard. */
-int task_arm(struct task *task);
-void task_disarm(void);
-
-/* Keeps pages open until the system call ends. */
-void task_pin(struct task *task, uintptr_t address, size_t size, bool written);
-/* Keeps them open until they are replaced. */
-void task_pin_lasting(struct task *task, enum lasting_pin pin, uintptr_t address, size_t size);
-/* Pins the robust mutexes that the owner holds, which the kernel visits when it ends. */
-void task_pin_robust_list(struct task *task, const struct task *owner);
-/* NULL when there is no memory. Earlier contents are kept. */
-void *task_scratch(struct task *task, size_t size);

@@ -1,4 +1,4 @@
-/* allocator/pages/doubt.c: whose fault it is, when the page's state does not explain it. */
+/* allocator/fault/doubt.h: whose fault it is, when the page's state does not explain it. */
 
 byte doubts[PROCESSES]; /* each thread's standing doubt, or 0 */
 

@@ -24,7 +24,7 @@ static void run_threads(void *(*body)(void *))
 static void *add(void *unused)
 {
     for (int i = 0; i < ROUNDS; i++) {
-        os_lock(&lock);
+        os_lock(&lock, RANK_SPACE);
         unsigned seen = counter;
         if (i % 100 == 0)
             sched_yield(); /* so that the others stop spinning and sleep */
@@ -44,7 +44,7 @@ Test(lock, admits_one_thread_at_a_time)
 static void *take_turns(void *turn)
 {
     for (int i = 0; i < ROUNDS / 10; i++) {
-        os_lock(&lock);
+        os_lock(&lock, RANK_SPACE);
         while (counter % THREADS != (uintptr_t)turn)
             os_condition_wait(&changed, &lock);
         counter++;

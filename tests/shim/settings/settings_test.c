@@ -1,3 +1,4 @@
+#include "shim/settings/settings.h"
 #include "shim/settings/settings_parse.h"
 
 #include "tests/scratch.h"

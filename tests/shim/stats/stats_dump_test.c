@@ -1,5 +1,7 @@
 #include "shim/stats/stats_dump.h"
 
+#include "allocator/job/job.h"
+
 #include "os/sys.h"
 
 #include <criterion/criterion.h>
@@ -33,7 +35,7 @@ Test(stats_dump, the_summary_counts_each_member_once)
     job.members[2].token = 2;
     job.members[2].figures.counters = (struct counters){
         .faults = 2, .pages_compressed = 1024, .bytes_compressed_to = 2 * MIB, .fault_nanoseconds = 1020000000};
-    struct job_totals totals = stats_job_totals(&job);
+    struct job_totals totals = totals_of_job(&job);
     char text[512];
     stats_summarize(text, sizeof text, &totals);
     cr_expect_str_eq(

@@ -2,9 +2,9 @@
  * which the program looks at its `task`, `stat` or `status` there. */
 #pragma once
 
-#include "shim/guard/guard.h"
+#include "shim/calls/call.h"
 
 /* Makes a trapped call through its handler, with no thread of ours if it would show them. */
-long own_threads_hide_from(struct task *task, struct call *call, call_handler *handler);
+long thread_count_keep_true(struct task *task, struct call *call, call_handler *handler);
 /* Whether the descriptor may be one of those files. Takes no lock. */
-bool own_threads_may_show_in(int descriptor);
+bool thread_count_may_be_in(int descriptor);

@@ -1,4 +1,4 @@
-#include "shim/guard/own_threads.h"
+#include "shim/guard/thread_count.h"
 
 #include "os/proc.h"
 #include "shim/job/steward.h"
@@ -61,7 +61,7 @@ static atomic_int *find_opened(int descriptor)
     return NULL;
 }
 
-bool own_threads_may_show_in(int descriptor)
+bool thread_count_may_be_in(int descriptor)
 {
     return find_opened(descriptor) != NULL;
 }
@@ -79,7 +79,7 @@ static bool reads_such_a_file(const struct call *call)
     return slot && *slot;
 }
 
-long own_threads_hide_from(struct task *task, struct call *call, call_handler *handler)
+long thread_count_keep_true(struct task *task, struct call *call, call_handler *handler)
 {
     static atomic_uint openings;
     bool by_name = names_such_a_file(call);

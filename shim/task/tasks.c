@@ -1,5 +1,10 @@
-#include "shim/task/process.h"
+#include "shim/task/tasks.h"
 
+#include "adaptive/arithmetic.h"
+#include "allocator/base/gate.h"
+#include "allocator/engine/engine.h"
+#include "allocator/fault/fault.h"
+#include "allocator/heap/jemalloc.h"
 #include "os/memory.h"
 
 #include <linux/futex.h>
@@ -22,16 +27,16 @@ struct task *task_create(void)
         task->next = process.tasks;
         process.tasks = task;
     }
-    memset(&task->tid, 0, offsetof(struct task, visitor.pins.call) - offsetof(struct task, tid));
+    memset(&task->tid, 0, offsetof(struct task, record.pins.call) - offsetof(struct task, tid));
     task->signals.stack.ss_flags = SS_DISABLE;
     task->state = TASK_RUNNING;
-    space_attach(&process.space, &task->visitor.pins);
+    threads_attach(&task->record);
     return task;
 }
 
 void task_destroy(struct task *task)
 {
-    space_detach(&process.space, &task->visitor.pins);
+    threads_detach(&task->record);
     os_unmap(task->scratch, task->scratch_bytes);
     task->state = TASK_FREE;
 }
@@ -49,7 +54,7 @@ void task_reap_exited(void)
 void task_count_running(int change)
 {
     process.running += change;
-    process.space.context.alone = process.running == 1;
+    engine_set_alone(process.running == 1);
 }
 
 int task_arm(struct task *task)
@@ -74,17 +79,17 @@ void task_pin(struct task *task, uintptr_t address, size_t size, bool written)
     struct span span = span_of_pages(address, size);
     if (!address || span_is_empty(span))
         return;
-    pins_add(&task->visitor.pins, span);
-    space_open(&process.space, span, written);
+    pins_add(&task->record.pins, span);
+    fault_open(span, written);
 }
 
 void task_pin_lasting(struct task *task, enum lasting_pin pin, uintptr_t address, size_t size)
 {
     /* The call's own pin holds the pages from their opening until the lasting one takes over. */
     task_pin(task, address, size, true);
-    os_lock(&process.space.lock);
-    task->visitor.pins.lasting[pin] = address ? span_of_pages(address, size) : (struct span){0};
-    os_unlock(&process.space.lock);
+    gate_lock();
+    task->record.pins.lasting[pin] = address ? span_of_pages(address, size) : (struct span){0};
+    gate_unlock();
 }
 
 void task_pin_robust_list(struct task *task, const struct task *owner)

@@ -1,0 +1,29 @@
+#include "adaptive/cache_costs.h"
+
+#include "adaptive/arithmetic.h"
+
+/* Serving a fault takes about one unit of time, and one more for each page. With the trap and the eviction, which its
+ * handler cannot time, a fault on one page takes this many. */
+#define UNITS_A_LONE_FAULT 6
+/* Fewer evictions say too little. */
+#define LEAST_INTERVAL_PAGES 512
+
+bool cache_costs_is_near(uint32_t distance, size_t room_pages)
+{
+    return distance < room_pages / CACHE_MARGIN_DIVISOR;
+}
+
+bool cache_costs_are_ready(uint64_t pages_evicted, size_t room_pages)
+{
+    return pages_evicted >= larger(room_pages / CACHE_MARGIN_DIVISOR, LEAST_INTERVAL_PAGES);
+}
+
+struct cache_costs cache_costs_of(struct cache_interval interval, size_t cache_bytes, size_t swapped_bytes)
+{
+    /* Pages evicted stand for pages brought in: with memory full they are as many, and only the former are all counted.
+     */
+    uint64_t units = interval.faults + interval.pages_evicted;
+    uint64_t lone_fault = UNITS_A_LONE_FAULT * minus(interval.fault_time, interval.swap_time) / (units + 1);
+    return (struct cache_costs){(double)interval.elapsed, (double)(interval.near_faults * lone_fault),
+                                (double)interval.swap_time, cache_bytes, swapped_bytes};
+}

@@ -1,0 +1,71 @@
+#include "allocator/fault/window.h"
+
+#include "adaptive/fault_blocks.h"
+#include "allocator/pages/pages.h"
+#include "allocator/pages/regions.h"
+#include "allocator/pages/splits.h"
+
+/* When mappings run short, a fault closes a gap of up to this many pages to an open neighbour. */
+#define LONGEST_BRIDGE 16
+
+static struct fault_around streams;
+static struct fault_blocks blocks;
+
+static struct span bridged(struct span window)
+{
+    for (size_t gap = 0; gap <= LONGEST_BRIDGE * PAGE_BYTES && gap < window.start; gap += PAGE_BYTES) {
+        if (pages_is_open(window.start - gap - PAGE_BYTES, false))
+            return (struct span){window.start - gap, window.end};
+        if (pages_is_open(window.end + gap, false))
+            return (struct span){window.start, window.end + gap};
+    }
+    return window;
+}
+
+static bool is_stored(uintptr_t address)
+{
+    const struct page *page = pages_find(address);
+    return page && page->key && page->state == PAGE_EVICTED;
+}
+
+/* A bit for each evicted page of the largest block around `page`. */
+static uint64_t evicted_around(uintptr_t page)
+{
+    uint64_t evicted = 0;
+    for (uintptr_t i = 0, first = page - page % LARGEST_FAULT_BLOCK; i < LARGEST_FAULT_BLOCK; i++)
+        evicted |= (uint64_t)(pages_state((first + i) << PAGE_BITS) == PAGE_EVICTED) << i;
+    return evicted;
+}
+
+static struct fault_window widen(uintptr_t page, struct fault_window window, bool costly)
+{
+    if (pages_state(page << PAGE_BITS) != PAGE_EVICTED)
+        return fault_blocks_widen(&blocks, page, window, SMALLEST_FAULT_BLOCK, costly);
+    window = fault_blocks_widen(&blocks, page, window, space_config()->batch_pages, costly);
+    uint64_t evicted = fault_blocks_is_sampled(page) ? evicted_around(page) : 0;
+    fault_blocks_note(&blocks, page, window, evicted);
+    return window;
+}
+
+struct span window_for(const struct region *region, struct demand *demand)
+{
+    struct span span = span_of_pages(demand->page, 1);
+    bool by_protection = engine_of(region)->by_protection;
+    if (space_config()->traits.faults_around_stored || !is_stored(demand->page)) {
+        bool fresh = pages_state(demand->page) == PAGE_UNTOUCHED;
+        struct fault_window window =
+            fault_around_next(&streams, demand->page >> PAGE_BITS, space_config()->batch_pages, fresh);
+        if (!fresh)
+            window = widen(demand->page >> PAGE_BITS, window, by_protection);
+        span = (struct span){window.first << PAGE_BITS, window.end << PAGE_BITS};
+    }
+    /* A neighbour that is not written must stay its file's. */
+    if (demand->writing && region->kind == REGION_PRIVATE_FILE)
+        return span_of_pages(demand->page, 1);
+    demand->alone = span_bytes(span) == PAGE_BYTES;
+    if (by_protection && 8 * splits_count() > 7 * splits_most())
+        return bridged(span);
+    /* That a page is used again says nothing of neighbours that never were. */
+    demand->stored_only = region->kind == REGION_ANONYMOUS && is_stored(demand->page);
+    return span;
+}

@@ -1,0 +1,7 @@
+/* Which neighbours a fault brings in, by the advice of adaptive/fault_around.h and fault_blocks.h. Inside the gate. */
+#pragma once
+
+#include "allocator/fault/load.h"
+
+/* Also completes the demand. The span may reach past the region. */
+struct span window_for(const struct region *region, struct demand *demand);

@@ -1,0 +1,8 @@
+/* The steward's work: it gives the job what other members need more, on a thread that runs beside the program's. */
+#pragma once
+
+#include <stdatomic.h>
+#include <stdbool.h>
+
+/* The thread's loop. To end it, set `*stopping`, wake it, and ring the job's bell. */
+void tend_run(atomic_uint *stopping, bool (*program_is_idle)(void));

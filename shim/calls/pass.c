@@ -1,0 +1,70 @@
+#include "shim/calls/pass.h"
+
+#include "allocator/fault/fault.h"
+#include "allocator/pages/regions.h"
+#include "shim/calls/memory_file.h"
+#include "shim/footprint/footprint.h"
+#include "shim/job/steward.h"
+#include "shim/task/tasks.h"
+
+struct pinner {
+    struct footprint_visitor visitor;
+    struct task *task;
+    size_t bytes;
+};
+
+static void pin_range(struct footprint_visitor *self, uintptr_t address, size_t size, bool written)
+{
+    struct pinner *pinner = (struct pinner *)self;
+    task_pin(pinner->task, address, size, written);
+    pinner->bytes += size;
+}
+
+static bool peek(struct footprint_visitor *self, void *out, uintptr_t address, size_t size)
+{
+    (void)self;
+    return copy_in(out, (long)address, size);
+}
+
+static bool manages(struct footprint_visitor *self, uintptr_t address)
+{
+    (void)self;
+    return regions_hold(address);
+}
+
+static enum footprint_certainty pin(struct task *task, const struct call *call)
+{
+    struct pinner pinner = {{pin_range, peek, manages}, task, 0};
+    enum footprint_certainty certainty = footprint_visit(call->number, call->arguments, &pinner.visitor);
+    memory_file_pin(task, call, pinner.bytes);
+    return certainty;
+}
+
+void call_pin(struct task *task, const struct call *call)
+{
+    pin(task, call);
+}
+
+/* A forked child makes a few of these and then execs, so it would start a steward for nothing. */
+static bool is_brief(long number)
+{
+    return number == SYS_close || number == SYS_dup2 || number == SYS_fcntl || number == SYS_getpid ||
+           number == SYS_setpgid || number == SYS_chdir || number == SYS_newfstatat || number == SYS_ioctl ||
+           number == SYS_prlimit64 || number == SYS_openat || number == SYS_lseek || number == SYS_access;
+}
+
+long call_pass(struct task *task, struct call *call)
+{
+    enum footprint_certainty certainty = pin(task, call);
+    if (!is_brief(call->number))
+        steward_consider(task);
+    atomic_store_explicit(&task->in_call, true, memory_order_relaxed);
+    long result = frame_call(&task->signals.attention, call->number, call->arguments);
+    atomic_store_explicit(&task->in_call, false, memory_order_relaxed);
+    if (result == -EFAULT && certainty == FOOTPRINT_GUESSED && space_is_tight()) {
+        fault_open_everything(&task->record.pins);
+        result = frame_call(&task->signals.attention, call->number, call->arguments);
+    }
+    pins_release(&task->record.pins);
+    return result;
+}

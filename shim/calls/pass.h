@@ -1,0 +1,9 @@
+/* Passes a call on to the kernel, which must never meet an evicted page. */
+#pragma once
+
+#include "shim/calls/call.h"
+
+/* Pins the call's memory, makes it so that a signal can interrupt it, and releases the pins. */
+long call_pass(struct task *task, struct call *call);
+/* Only pins. */
+void call_pin(struct task *task, const struct call *call);

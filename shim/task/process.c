@@ -1,0 +1,3 @@
+#include "shim/task/process.h"
+
+struct process process;
