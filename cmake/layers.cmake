@@ -6,8 +6,8 @@ file(STRINGS ${layer_table} all_layers REGEX "^layer ")
 list(TRANSFORM all_layers REPLACE "^layer +" "")
 
 # The layers that an ordinary program can link parts of. None defines a function of libc's.
-set(portable_layers shim/stats shim/target shim/settings shim/json shim/footprint allocator/job allocator/tables
-                    allocator/base compress adaptive os)
+set(portable_layers shim/stats shim/target shim/settings shim/json shim/footprint allocator/pages allocator/job
+                    allocator/engine allocator/tables allocator/base compress adaptive os)
 
 # Makes an object library for each layer, such as product_shim_guard, with the flags of the target VARIANT_flags.
 function(memstretch_add_layers variant)

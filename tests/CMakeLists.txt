@@ -1,10 +1,11 @@
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(criterion REQUIRED IMPORTED_TARGET criterion)
 
-# The code that can run outside the preloaded library, built again under the sanitizers.
+# The code that can run outside the preloaded library, built again under the sanitizers and with assertions.
 set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
 add_library(sanitized_flags INTERFACE)
 target_compile_options(sanitized_flags INTERFACE ${sanitizers})
+target_compile_definitions(sanitized_flags INTERFACE MEMSTRETCH_CHECKED)
 target_link_options(sanitized_flags INTERFACE ${sanitizers})
 memstretch_add_layers(sanitized ${portable_layers})
 memstretch_add_archive(sanitized ${portable_layers})
