@@ -1,9 +1,7 @@
 # codec_bench compares the codecs on files of raw pages, and store_bench times the store's calls. They are not
 # installed, and are built only when named or along with the tests.
-file(GLOB codec_bench_source CONFIGURE_DEPENDS scripts/benchmark/codecs.c scripts/benchmark/native/codecs.c)
-file(GLOB store_bench_source CONFIGURE_DEPENDS scripts/benchmark/store.c scripts/benchmark/native/store.c)
-add_executable(codec_bench ${codec_bench_source})
-add_executable(store_bench ${store_bench_source})
+add_executable(codec_bench scripts/benchmark/native/codecs.c)
+add_executable(store_bench scripts/benchmark/native/store.c)
 foreach(bench codec_bench store_bench)
   target_link_libraries(${bench} PRIVATE product_parts)
   if(NOT MEMSTRETCH_TESTS)

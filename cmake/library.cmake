@@ -46,6 +46,18 @@ endfunction()
 memstretch_add_library(memstretch product lib)
 install(TARGETS memstretch LIBRARY DESTINATION lib)
 
+# Handler code that calls what handler_code.txt does not allow fails a developer's build. As with -Werror, a user's
+# build is spared, since other flags or another compiler can add calls of their own.
+if(MEMSTRETCH_TESTS OR MEMSTRETCH_WERROR)
+  set(handler_check ${CMAKE_CURRENT_LIST_DIR}/check_handler_code.sh)
+  set(handler_rules ${CMAKE_CURRENT_LIST_DIR}/handler_code.txt)
+  memstretch_layer_objects(product_objects product ${all_layers})
+  add_custom_command(TARGET memstretch PRE_LINK
+                     COMMAND ${handler_check} ${CMAKE_C_COMPILER} ${handler_rules} ${product_objects}
+                     COMMAND_EXPAND_LISTS VERBATIM)
+  set_property(TARGET memstretch APPEND PROPERTY LINK_DEPENDS ${handler_check} ${handler_rules})
+endif()
+
 # The same library with assertions of the page states and the locks, for the tests.
 if(MEMSTRETCH_TESTS)
   add_library(checked_flags INTERFACE)

@@ -75,9 +75,18 @@ def order_faults(include: Include, rules: Rules) -> Iterator[str]:
         yield f"{include}, which is in no layer"
     elif rules.layers.index(other) < rules.layers.index(own):
         yield f"{include}, but {other}/ is above {own}/"
-    for sources, headers in rules.forbidden:
-        if include.source.startswith(sources) and include.header.startswith(headers):
-            yield f"{include}, which is forbidden under {sources}"
+
+
+def forbidden_faults(includes: list[Include], sources: str, headers: str) -> Iterator[str]:
+    """A header that includes a forbidden one, however indirectly, is forbidden too."""
+    leads_to = {include.header: include.header for include in includes if include.header.startswith(headers)}
+    outside = [include for include in includes if not include.source.startswith(sources)]
+    while found := [include for include in outside if include.header in leads_to and include.source not in leads_to]:
+        leads_to.update((include.source, leads_to[include.header]) for include in found)
+    for include in includes:
+        if include.source.startswith(sources) and (header := leads_to.get(include.header)):
+            through = "" if header == include.header else f" and through it {header}"
+            yield f"{include}{through}, which is forbidden under {sources}"
 
 
 def cycle_faults(includes: list[Include]) -> Iterator[str]:
@@ -108,6 +117,8 @@ def find_faults(root: Path) -> Iterator[str]:
             yield f"{source}: its folder is not a layer"
     for include in includes:
         yield from order_faults(include, rules)
+    for sources, headers in rules.forbidden:
+        yield from forbidden_faults(includes, sources, headers)
     yield from cycle_faults(includes)
 
 

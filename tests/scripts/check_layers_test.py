@@ -48,6 +48,10 @@ class CheckLayers(unittest.TestCase):
     def test_a_forbidden_header_fails_in_subfolders_too(self) -> None:
         self.expect_faults({"top/inner/c.h": '#include "low/secret.h"\n'}, "top/inner/c.h:1", "forbidden under top/")
 
+    def test_a_forbidden_header_fails_through_others(self) -> None:
+        self.expect_faults({"low/d.h": '#include "low/e.h"\n', "low/e.h": '#include "low/secret.h"\n'},
+                           "top/b.h:1: includes low/d.h and through it low/secret.h, which is forbidden")
+
     def test_each_cycle_is_shown_with_its_includes(self) -> None:
         changes = {"top/b.c": '#include "top/e.h"\n', "top/e.h": '#include "top/a.h"\n',
                    "low/secret.c": '#include "low/d.h"\n'}
