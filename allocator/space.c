@@ -1,6 +1,7 @@
 #include "allocator/space.h"
 
 #include "allocator/base/gate.h"
+#include "allocator/job/excess.h"
 #include "allocator/job/self.h"
 #include "allocator/job/tally.h"
 #include "allocator/mappings/mappings.h"
@@ -64,6 +65,7 @@ void space_leave_job(void)
     obstacle_review_peak();
     gate_enter_alone();
     job_leave(membership);
+    excess_relay(membership->job);
     membership->spare.claim = self_budget()->allowance;
     membership->row = &membership->spare;
     membership->token = 0;

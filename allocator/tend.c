@@ -2,6 +2,7 @@
 
 #include "allocator/base/gate.h"
 #include "allocator/base/mode.h"
+#include "allocator/job/excess.h"
 #include "allocator/job/self.h"
 #include "allocator/reclaim/claim.h"
 #include "allocator/reclaim/publish.h"
@@ -53,6 +54,7 @@ void tend_run(atomic_uint *stopping, bool (*program_is_idle)(void))
         unsigned bell = job->bell;
         if (*stopping)
             return;
+        excess_relay(job);
         bool contested = budget_is_contested(self_budget()), watching = budget_needs_watching(self_budget());
         bool is_spent = (contested || watching) && !tend(program_is_idle());
         uint64_t tick = is_spent ? SPENT_TICK : contested ? BUSY_TICK : watching ? WATCHING_TICK : 0;

@@ -114,6 +114,12 @@ bool os_has_stderr(void)
     return !stderr_noted;
 }
 
+uint64_t os_stderr_key(void)
+{
+    struct identity now = stderr_identity();
+    return now.device << 40 ^ now.inode;
+}
+
 static void say(const char *format, va_list arguments)
 {
     char line[1024];

@@ -4,6 +4,7 @@
 #include <stdarg.h>
 #include <stdbool.h>
 #include <stddef.h>
+#include <stdint.h>
 
 /* The status of a run that memstretch itself refuses, as in env(1). */
 #define OS_STATUS_REFUSED 125
@@ -24,6 +25,8 @@ const char *os_error_text(long error);
 void os_note_stderr(bool in_memory_sharing_child);
 /* Whether descriptor 2 is still a file that was remembered. */
 bool os_has_stderr(void);
+/* A number that is the same in two processes if their descriptors 2 are the same file. */
+uint64_t os_stderr_key(void);
 
 /* Control characters in the text become '?', so a message is always one line. */
 void os_warn(const char *format, ...) OS_PRINTF(1, 2);

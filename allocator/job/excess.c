@@ -8,6 +8,48 @@ bool excess_take_turn(struct job *job)
     return !job->warned && os_has_stderr() && !atomic_exchange(&job->warned, true);
 }
 
+static bool first_can_relay(struct job *job)
+{
+    FOR_EACH_MEMBER (row, job)
+        if (member_pid(row->token) == job->first_pid && row->state <= MEMBER_TIGHT)
+            return true;
+    return false;
+}
+
+/* True if this process has the job's own stderr, or no process is sure to come to the line later. */
+static bool is_best_placed(struct job *job)
+{
+    return os_stderr_key() == job->stderr_key || !first_can_relay(job);
+}
+
+static void give_held_warning(struct job *job)
+{
+    if (atomic_exchange(&job->holds_warning, false))
+        os_warn("%.*s", (int)sizeof job->held_warning - 1, job->held_warning);
+}
+
+void excess_relay(struct job *job)
+{
+    if (job->holds_warning && is_best_placed(job) && os_has_stderr())
+        give_held_warning(job);
+}
+
+/* A parent often discards its child's stderr, or keeps it as data, and a shell redirects its own while
+ * it waits. So the line is held back from any stderr but the job's, unless the first process speaks of itself. */
+static OS_PRINTF(3, 4) void warn_once(struct job *job, int subject, const char *format, ...)
+{
+    if (!excess_take_turn(job))
+        return;
+    va_list arguments;
+    va_start(arguments, format);
+    os_vformat(job->held_warning, sizeof job->held_warning, format, arguments);
+    va_end(arguments);
+    /* In this order, a first process that is leaving either finds the line or is seen to have left. */
+    job->holds_warning = true;
+    if (is_best_placed(job) || (subject == job->first_pid && subject == os_syscall(SYS_getpid)))
+        give_held_warning(job);
+}
+
 /* Its owner may be writing it, so the copy is terminated again. */
 static struct label label_of(const struct member *row)
 {
@@ -49,8 +91,7 @@ void excess_blame(struct job *job, const struct member *row)
         os_format(cause, sizeof cause, "is stopped, so it cannot give memory back");
     else
         describe_obstacle(cause, sizeof cause, row);
-    if (excess_take_turn(job))
-        os_warn("going over the limit: %s (pid %d) %s", label.name, label.pid, cause);
+    warn_once(job, label.pid, "going over the limit: %s (pid %d) %s", label.name, label.pid, cause);
 }
 
 size_t excess_highest_limit(const struct job *job)
@@ -104,8 +145,8 @@ void excess_blame_child(struct job *job, const struct member *row, int pid)
 {
     if (row)
         excess_blame(job, row);
-    else if (excess_take_turn(job))
-        os_warn("going over the limit: a child (pid %d), or a process that it started, ran unmanaged", pid);
+    else
+        warn_once(job, pid, "going over the limit: a child (pid %d), or a process that it started, ran unmanaged", pid);
 }
 
 static bool can_watch(const struct member *row, uint64_t pid_space)
@@ -120,7 +161,7 @@ void excess_mention_if_unwatched(const struct membership *membership, const stru
         if (can_watch(other, row->pid_space))
             return;
     struct label label = label_of(row);
-    if (excess_take_turn(membership->job))
-        os_warn("%s (pid %d) %s, so it runs unmanaged, and no process is left to watch the limit", label.name,
-                label.pid, label.deed);
+    warn_once(membership->job, label.pid,
+              "%s (pid %d) %s, so it runs unmanaged, and no process is left to watch the limit", label.name, label.pid,
+              label.deed);
 }

@@ -6,6 +6,8 @@
 
 /* True once in a job. A process that has closed its stderr leaves the turn to another. */
 bool excess_take_turn(struct job *job);
+/* Gives the warning if a member with another stderr has left it. Called when waiting for children, and at the end. */
+void excess_relay(struct job *job);
 /* Warns that the job is going over its limit because of this member. */
 void excess_blame(struct job *job, const struct member *row);
 

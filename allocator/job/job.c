@@ -44,6 +44,7 @@ int job_create(struct membership *membership, size_t limit, const struct os_cgro
         return -ENOMEM;
     job->id = os_cycles();
     job->first_pid = (int)os_syscall(SYS_getpid);
+    job->stderr_key = os_stderr_key();
     job->limit = job->nominal_limit = limit;
     job->drift = os_resident_drift();
     if (cgroup) {

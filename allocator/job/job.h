@@ -83,6 +83,11 @@ struct job {
     atomic_uint serial, rows;     /* rows ever used */
     atomic_bool warned, warned_of_thrashing, warned_of_io_uring;
 
+    /* The warning about the limit waits here for a member that has the stderr with which the job began. */
+    uint64_t stderr_key;
+    atomic_bool holds_warning;
+    char held_warning[320];
+
     atomic_size_t peak_bytes, peak_needed_bytes;
     atomic_uint departed_count;
     struct figures departed; /* sums over the members that have ended */

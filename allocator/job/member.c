@@ -55,6 +55,11 @@ void member_mention_if_unwatched(void)
     excess_mention_if_unwatched(self_membership(), self_row());
 }
 
+void member_relay_warning(void)
+{
+    excess_relay(self_job());
+}
+
 void member_note_closing(void)
 {
     job_excuse(self_row());

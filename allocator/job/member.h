@@ -23,6 +23,8 @@ void member_turn_unmanaged(const char *deed);
 void member_start_unmanaged(void);
 /* Warns if no managed member is left to see the job go over its limit. */
 void member_mention_if_unwatched(void);
+/* Gives the job's warning, if a member whose stderr the user may not see has left it for another to give. */
+void member_relay_warning(void);
 /* For an unmanaged process that is about to close the job's descriptor, and so lose the lock that shows that it lives.
  */
 void member_note_closing(void);

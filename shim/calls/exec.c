@@ -1,4 +1,5 @@
 /* execve and execveat. The new program inherits the mask and the ignored signals that the old one believed it had. */
+#include "allocator/job/member.h"
 #include "allocator/reclaim/obstacle.h"
 #include "shim/calls/pass.h"
 #include "shim/job/environment.h"
@@ -121,6 +122,7 @@ long call_exec(struct task *task, struct call *call)
     struct departure departure = joining_begin_exec(task->in_process);
     if (!is_managed)
         leave_management(&departure, path, target);
+    member_relay_warning();
     if (preloads)
         joining_pass_descriptor(&departure, is_managed);
     long result = exec_with(task, call, (struct handover){joining_address(&departure), preloads, is_managed});

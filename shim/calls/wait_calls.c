@@ -3,6 +3,7 @@
  * its peak, which is the only trace of a spike that came and went between two looks. */
 #include "allocator/base/mode.h"
 #include "allocator/job/children.h"
+#include "allocator/job/member.h"
 #include "allocator/reclaim/obstacle.h"
 #include "shim/calls/pass.h"
 #include "shim/job/lookout.h"
@@ -29,6 +30,7 @@ static int set_timer(const struct task *task)
 
 static long wait_watchfully(struct task *task, struct call *call, call_handler *wait)
 {
+    member_relay_warning();
     if (!children_need_watching() || space_is_abandoned() || !task->in_process)
         return wait(task, call);
     lookout_stand_in(task);
@@ -47,6 +49,7 @@ static void note_end(int pid, const struct rusage *usage)
         obstacle_review_peak();
         children_blame(pid);
     }
+    member_relay_warning();
     children_note_end(pid, peak);
 }
 

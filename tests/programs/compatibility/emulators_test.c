@@ -26,9 +26,18 @@ Test(emulators, memcheck_as_a_child_finds_a_leak)
                        "77 bytes in 1 blocks are definitely lost");
 }
 
+/* Its tool is a static program that replaces the job's only process, which memstretch says. */
 Test(emulators, valgrind_as_the_command_with_children)
 {
-    expect_same_output("valgrind -q --tool=none --trace-children=yes sh -c '/bin/echo one; /bin/echo two'", "one\ntwo");
+    for (const char *const *engine = engines(); *engine; engine++) {
+        struct run run = run_on_engine(
+            "valgrind -q --tool=none --trace-children=yes sh -c '/bin/echo one; /bin/echo two'", ROOMY, *engine);
+        cr_expect(run.status == 0 && strcmp(run.out, "one\ntwo\n") == 0, "%s: status %d\n%s", *engine, run.status,
+                  run.out);
+        cr_expect(run_warnings(&run) == 1 && strstr(run.err, "no process is left to watch the limit") &&
+                      !strchr(run.err, '\n')[1],
+                  "%s", run.err);
+    }
 }
 
 /* The emulator is managed, and its guest loads the library a second time. */

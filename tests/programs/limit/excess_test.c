@@ -65,6 +65,17 @@ Test(excess, shared_memory)
     expect_line(MANAGED "shared_memory", OVER, "excess", "shared memory");
 }
 
+Test(excess, a_child_whose_stderr_is_discarded)
+{
+    expect_line("sh -c '" MANAGED "shared_memory 2>/dev/null; true'", OVER, "excess", "shared memory");
+}
+
+/* As when a build tool captures its compiler's messages. */
+Test(excess, a_child_whose_stderr_is_data)
+{
+    expect_line("sh -c 'exec 3>&1; test -z \"$(" MANAGED "shared_memory 2>&1 >&3)\"'", OVER, "excess", "shared memory");
+}
+
 Test(excess, shared_memory_of_several_processes)
 {
     for (const char *const *engine = engines(); *engine; engine++) {
