@@ -233,8 +233,9 @@ static void count_pages(struct view *view)
     follow_cgroup(job, charged, of_files);
 }
 
-/* Memory passes from one member to another while they are read, so each counts with the lesser of two readings. */
-static void count_again(struct view *view)
+/* Memory passes from one member to another while they are read, so each counts with the lesser of two readings. One
+ * that joined after the first began does not count: its parent may have been read with all their common pages. */
+static void count_again(struct view *view, uint64_t first_began)
 {
     size_t gone = 0;
     FOR_EACH_MEMBER (row, view->job) {
@@ -242,7 +243,8 @@ static void count_again(struct view *view)
         if (!pid)
             continue;
         struct measure measure = measure_member(view, row, pid, true);
-        size_t first = row->measured, lesser = size_min(first, measure_total(&measure));
+        size_t first = row->measured,
+               lesser = row->joined_at > first_began ? 0 : size_min(first, measure_total(&measure));
         row->measured = lesser;
         gone += first - lesser;
     }
@@ -287,9 +289,10 @@ static void take(void *argument)
     census->thorough |= !job->warned && likely_bytes(job) > excess_highest_limit(job);
     if (!census->thorough)
         return;
+    uint64_t began = os_nanoseconds(CLOCK_BOOTTIME);
     count_pages(&view);
     if (!job->warned && excess_was_measured(membership, job->limit))
-        count_again(&view);
+        count_again(&view, began);
     pause = size_max((processor_time() - start) * CENSUS_DUTY_DIVISOR, CENSUS_INTERVAL);
     *next_census_of(census) = os_nanoseconds(CLOCK_MONOTONIC) + pause;
 }

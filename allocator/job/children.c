@@ -17,7 +17,8 @@ void children_reserve_row(size_t claim, size_t shared)
     struct membership *membership = self_membership();
     membership->job->overlap += shared;
     membership->row->shared = size_max(membership->row->shared, shared);
-    struct member *row = job_add_row(membership, member_pid(membership->token), membership->row->state, claim);
+    /* It has no pid yet. Under its parent's, a census would count the parent twice. */
+    struct member *row = job_add_row(membership, 0, membership->row->state, claim);
     if (row) {
         row->shared = shared;
         children.reserved_serial = row->token >> 32;
@@ -38,10 +39,11 @@ void children_name_row(long result)
     if (result < 0 || !row)
         return;
     /* The child may be killed before it has run. It may also have run and gone by now, which the exchange notices. */
-    uint64_t serial = children.reserved_serial << 32, unnamed = serial | (uint32_t)member_pid(self_membership()->token);
+    uint64_t unnamed = children.reserved_serial << 32;
     if (row->token == unnamed) {
         row->joined_at = os_nanoseconds(CLOCK_BOOTTIME);
-        atomic_compare_exchange_strong(&row->token, &unnamed, serial | (uint32_t)result);
+        atomic_compare_exchange_strong(&row->token, &unnamed, unnamed | (uint32_t)result);
+        row->label.pid = (int)result;
     }
     /* The child may be in a PID namespace of its own, where it has another pid. */
     if (is_still_reserved()) {

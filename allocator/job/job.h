@@ -35,7 +35,7 @@ enum obstacle {
 };
 
 struct member {
-    _Atomic uint64_t token; /* 0: a free row. Else its pid, under a serial number */
+    _Atomic uint64_t token; /* 0: a free row. Else its pid (0 during its fork), under a serial number */
     atomic_size_t claim;    /* it stays within this, and the claims together within the limit */
     atomic_size_t least;
     atomic_size_t shared;        /* how much of the job's credit would go with it */

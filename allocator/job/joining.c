@@ -74,7 +74,7 @@ static const struct member *find_keeper(void)
 {
     int pid = (int)os_syscall(SYS_getpid);
     FOR_EACH_MEMBER (row, self_job())
-        if (row->state <= MEMBER_TIGHT && member_pid(row->token) != pid && row->descriptor)
+        if (row->state <= MEMBER_TIGHT && member_pid(row->token) && member_pid(row->token) != pid && row->descriptor)
             return row;
     return NULL;
 }
