@@ -159,10 +159,11 @@ Test(manuals, each_link_in_the_docs_leads_to_a_page_and_a_heading)
  * call that only passes a text on is left out. */
 Test(manuals, each_warning_and_refusal_is_on_the_troubleshooting_page)
 {
-    expect_output(shell("grep -oP '`\\K[^`]+ [^`]+ [^`]+(?=`(,| \\|))' \"$SOURCE/docs/troubleshooting.md\" | "
-                        "sed 's/(pid N)/(pid %%d)/' >quotes && echo 'going over the limit: %%s' >>quotes && "
-                        "(" IN_SOURCE "find shim allocator -name '*.c' -exec cat {} +) | tr -s '\\n ' ' ' | "
-                        "sed 's/\" \"//g' | grep -oP 'os_(warn|refuse)\\((?!\"%%[.*]*s\",).*?\\);'" OR_NONE
-                        "grep -vFf quotes | cat"),
-                  "");
+    expect_output(
+        shell("grep -oP '`\\K[^`]+ [^`]+ [^`]+(?=`(,| \\|))' \"$SOURCE/docs/troubleshooting.md\" | "
+              "sed 's/(pid N)/(pid %%d)/' >quotes && echo 'going over the limit: %%s' >>quotes && "
+              "(" IN_SOURCE "find shim allocator -name '*.c' -exec cat {} +) | tr -s '\\n ' ' ' | "
+              "sed 's/\" \"//g' | grep -oP '(os_warn|os_refuse|(?<!void )warn_once)\\((?!\"%%[.*]*s\",).*?\\);'" OR_NONE
+              "grep -vFf quotes | cat"),
+        "");
 }
