@@ -46,3 +46,14 @@ Test(read_only, copies_are_not_kept_for_pages_that_stay)
         read_only_note_stay(&policy);
     cr_assert_not(read_only_advises(&policy, BET_PASSING));
 }
+
+Test(read_only, a_lone_page_gets_a_bet_only_where_that_saves_a_freeze)
+{
+    struct read_only policy = {0};
+    read_only_note_bet(&policy, BET_PASSING, 1000);
+    read_only_note_bet(&policy, BET_UNWRITTEN, 1000);
+    cr_expect_eq(read_only_choose(&policy, (struct bet_case){.by_protection = true}), BET_PASSING);
+    cr_expect_eq(read_only_choose(&policy, (struct bet_case){.alone = true, .has_other_threads = true}), BET_UNWRITTEN);
+    cr_expect_eq(read_only_choose(&policy, (struct bet_case){.alone = true}), BET_NONE);
+    cr_expect_eq(read_only_choose(&policy, (struct bet_case){true, true, true}), BET_NONE);
+}
