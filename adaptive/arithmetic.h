@@ -1,4 +1,4 @@
-/* For sizes, which have no sign. */
+/* Arithmetic on unsigned sizes. */
 #pragma once
 
 #include <stddef.h>

@@ -2,10 +2,10 @@
 
 #include "adaptive/arithmetic.h"
 
-/* Serving a fault takes about one unit of time, and one more for each page. With the trap and the eviction, which its
- * handler cannot time, a fault on one page takes this many. */
+/* The handler takes about one unit of time for each fault, and one more for each page. A fault on a single page costs
+ * this many units in all, counting the trap and the eviction, which the handler cannot time. */
 #define UNITS_A_LONE_FAULT 6
-/* Fewer evictions say too little. */
+/* An interval with fewer evictions than this is too small a sample to judge by. */
 #define LEAST_INTERVAL_PAGES 512
 
 bool cache_costs_is_near(uint32_t distance, size_t room_pages)
@@ -20,8 +20,8 @@ bool cache_costs_are_ready(uint64_t pages_evicted, size_t room_pages)
 
 struct cache_costs cache_costs_of(struct cache_interval interval, size_t cache_bytes, size_t swapped_bytes)
 {
-    /* Pages evicted stand for pages brought in: with memory full they are as many, and only the former are all counted.
-     */
+    /* Count evictions in place of pages brought in. With memory full the two are equal, and only evictions are all
+     * counted. */
     uint64_t units = interval.faults + interval.pages_evicted;
     uint64_t lone_fault = UNITS_A_LONE_FAULT * minus(interval.fault_time, interval.swap_time) / (units + 1);
     return (struct cache_costs){(double)interval.elapsed, (double)(interval.near_faults * lone_fault),

@@ -5,7 +5,7 @@
 
 #include <stdint.h>
 
-/* Since the last review. Times are in any one unit. */
+/* What was counted since the last review. All times are in the same unit, whichever that is. */
 struct cache_interval {
     uint64_t elapsed;
     uint64_t fault_time, swap_time; /* the first includes the second */
@@ -14,7 +14,7 @@ struct cache_interval {
     uint64_t pages_evicted;
 };
 
-/* Whether a little more room for open pages would have spared a fault that came `distance` evictions after its own. */
+/* Whether a fault is "near": its page left only `distance` evictions ago, so a little more room would have kept it. */
 bool cache_costs_is_near(uint32_t distance, size_t room_pages);
 /* Whether the interval is long enough to judge by. */
 bool cache_costs_are_ready(uint64_t pages_evicted, size_t room_pages);

@@ -7,10 +7,10 @@
 /* In a small room that quarter would not hold a few eviction runs and fault-around windows. */
 #define PROGRAM_LEAST_BYTES ((size_t)1 << 20)
 
-/* auto goes further when it sees that the program does not miss the room. */
+/* Under `auto` the program's share may fall this low, if reviews find that the lost room causes few faults. */
 #define AUTO_PROGRAM_SHARE_DIVISOR 12
-/* What shrinking will cost shows only later, so it takes this much more evidence than growing, and near faults that
- * take this share of the time. */
+/* The cost of a smaller cache shows only later, so be slow to shrink. Near faults must cost this many times the swap
+ * reads that a larger cache would save, and must also take this share of the elapsed time. */
 #define SHRINK_EVIDENCE 3
 #define NOTABLE_SHARE 0.15
 
@@ -30,7 +30,8 @@ void cache_policy_review(struct cache_policy *policy, struct cache_costs costs, 
     if (policy->kind != POLICY_AUTO)
         return;
     size_t margin = room_bytes / CACHE_MARGIN_DIVISOR, ceiling = cache_policy_ceiling(policy, room_bytes);
-    /* The pages that a larger cache would have kept are among the likelier to be read back. */
+    /* Estimate the swap time that one more margin of cache would save. The pages that it would have kept are more
+     * likely than most to be read back, so they count double. */
     double spared = costs.swap_reads * (double)(2 * margin) / (double)larger(costs.swapped_bytes, 2 * margin + 1);
     if (costs.near_faults > SHRINK_EVIDENCE * spared && costs.near_faults > NOTABLE_SHARE * costs.elapsed)
         policy->chosen_bytes = larger(costs.cache_bytes < ceiling ? costs.cache_bytes : ceiling, margin) - margin / 4;
@@ -64,12 +65,13 @@ void cache_policy_profit_hit(struct cache_policy *policy)
 
 bool cache_policy_may_grow(const struct cache_policy *policy, size_t cache_bytes, size_t room_bytes)
 {
-    /* Only a hit lifts the lock, and a cache with no cell would never have one. */
+    /* Only a cache hit unlocks growth, and an empty cache gets no hits, so the lock does not apply to it. */
     bool locked = policy->growth_locked && cache_bytes;
     return !locked && cache_bytes < cache_policy_ceiling(policy, room_bytes);
 }
 
-/* Two large fragments leave a cell no room for a third, so they save nothing unless small ones fill the gaps. */
+/* A cell fits only two poorly compressed pages, which saves nothing unless small ones fill the gaps. So admit such a
+ * page only while the cache as a whole compresses well. */
 bool cache_policy_admits(size_t packed_bytes, size_t page_bytes, size_t cached_pages, size_t cache_bytes)
 {
     bool saves_well = 3 * cache_bytes < 2 * cached_pages * page_bytes;

@@ -1,4 +1,5 @@
-/* Sizes the compressed cache (the paper's section 3 and Figure 5). Hits in, decisions out. */
+/* Sizes the compressed cache (the paper's section 3 and Figure 5). It is told of cache hits, and decides when the cache
+ * grows or shrinks. */
 #pragma once
 
 #include "adaptive/policy.h"
@@ -18,12 +19,12 @@ struct cache_policy {
  * hundred. This is what an interval has cost, in any one unit. */
 struct cache_costs {
     double elapsed;
-    double near_faults; /* that a little more memory for open pages would have spared */
+    double near_faults; /* time in faults that a little more room for open pages would have avoided */
     double swap_reads;
     size_t cache_bytes, swapped_bytes;
 };
 
-/* "A little" is this share of the room. */
+/* The margin ("a little more room") is this share of the room. */
 #define CACHE_MARGIN_DIVISOR 16
 
 void cache_policy_review(struct cache_policy *policy, struct cache_costs costs, size_t room_bytes);

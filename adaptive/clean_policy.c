@@ -3,7 +3,7 @@
 /* Compression turns off once this share of the room has been compressed for nothing. Waiting until the cache starts to
  * release those pages, as the paper does, would cost a single pass over a file twice the room's worth of work. */
 #define PATIENCE_DIVISOR 32
-/* Reading a page from a disk costs several compressions. */
+/* A page served from the cache saves a disk read, which costs as much as this many compressions. */
 #define RETURN_EARNS 3
 /* The last pages dropped are remembered for as long as a cache that shrinks them to a third would have held them. */
 #define REMEMBERED_ROOMS 3

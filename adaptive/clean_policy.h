@@ -1,5 +1,5 @@
-/* Whether clean pages are worth compressing (the paper's section 2.3.4). They can be dropped for nothing, so it pays
- * only while they are reclaimed from the cache. */
+/* Whether clean pages are worth compressing (the paper's section 2.3.4). Dropping one is free, so compressing pays only
+ * while the program takes such pages back from the cache. */
 #pragma once
 
 #include <stdbool.h>

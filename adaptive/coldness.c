@@ -4,16 +4,19 @@
  * doubling one moves the total cost by a few percent. */
 #define NEW_DIVISOR 16
 #define RECENT_DIVISOR 4
-/* A fault earns up to so many laps: all if the page had just left, none once as many as are open have followed it. */
+/* A page that faults back earns up to this many extra laps of the main queue. It gets the most if it had only just
+ * left, and none if as many pages as are open have been evicted since. */
 #define LAPS_A_FAULT 8
-/* A stream's fault must come sooner by this much, or a loop over more than fits would keep all its pages alike. */
+/* A page that faults with neighbours must return this many times sooner to earn laps. Otherwise a loop over more than
+ * fits would earn laps for all its pages, and favour none. */
 #define STREAM_DIVISOR 4
-/* It keeps what it earned before if fewer than this share of the open pages were evicted meanwhile. */
+/* A page also keeps the laps that it earned before, if fewer than this share of the open pages were evicted while it
+ * was away. */
 #define SOON_DIVISOR 2
 #define MOST_LAPS 32
-/* A neighbour may never be used, and costs no trap. */
+/* A page that returns as a neighbour counts for less than one that faults: it may never be used, and costs no trap. */
 #define NEIGHBOUR_WEIGHT 0.1
-/* Evidence fades over this many times the open pages. */
+/* The counts of evictions and returns fade over this many times as many evictions as there are open pages. */
 #define MEMORY_LENGTH 2
 /* Each earlier queue is favoured by this much, so that a program which only fills memory keeps its first pages for the
  * scan that follows, and a loop does not waver between the queues. */

@@ -3,8 +3,8 @@
  * Open pages age through three queues, and a batch of victims can be taken from the old end of any. It comes from the
  * queue whose victims have lately been slowest to fault back. That is the last queue when a program moves on to other
  * data, and the first when it loops over more than fits, which keeps a part of the loop in memory where evicting the
- * oldest would miss on every page. A page that faults back earns laps in the last queue: the sooner and the more
- * often, the more. */
+ * oldest would miss on every page. A page that faults back earns laps, which are extra trips through the last queue.
+ * The sooner and the more often it returns, the more it earns. */
 #pragma once
 
 #include <stdbool.h>
@@ -29,7 +29,7 @@ struct arrival {
     bool demanded; /* it faulted or a system call needs it, as against coming in with a neighbour */
     bool alone;    /* no neighbour came with it */
     enum page_queue evicted_from;
-    uint32_t distance; /* evictions since its own */
+    uint32_t distance; /* pages evicted since this one was */
 };
 
 struct coldness {
@@ -47,8 +47,8 @@ size_t coldness_capacity(enum page_queue queue, size_t open_pages);
 /* The queue that the next batch of victims comes from. */
 enum page_queue coldness_choose(struct coldness *coldness, const size_t lengths[PAGE_QUEUES], size_t batch_pages);
 
-/* Whether the page at the head of its queue goes round again. Exploring spares none: a queue that is only ever explored
- * turns so slowly that pages which were hot once would never leave. */
+/* Whether the page at the head of its queue goes round again. No page does while exploring: a queue that is only ever
+ * explored advances so slowly that its once-hot pages would never leave. */
 static inline bool coldness_spares(const struct coldness *coldness, struct warmth *warmth)
 {
     if (!warmth->laps || coldness->exploring)

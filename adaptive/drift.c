@@ -2,7 +2,7 @@
 
 #include "adaptive/arithmetic.h"
 
-/* Exact counts may take this share of the time. Each stalls the process's faults. */
+/* An exact count stalls the process's faults, so such counts may take only this share of the time. */
 #define COUNTING_DIVISOR 50
 
 void drift_note_count(struct drift *drift, struct drift_reading quick, size_t exact_bytes, uint64_t start, uint64_t end)

@@ -1,6 +1,6 @@
 /* Estimates the memory that a process holds beside what memstretch knows of, on kernels whose quick count of resident
  * pages is approximate. That memory changes slowly, while the count's error changes with every eviction. So an exact
- * count is made now and then, and between two the quick one is believed only as far as it is sure to be right. */
+ * count is made now and then, and between two the quick one is trusted only to within its largest possible error. */
 #pragma once
 
 #include <stddef.h>
@@ -14,7 +14,7 @@ struct drift_reading {
 };
 
 struct drift {
-    size_t most_bytes;    /* by which the quick count may be off */
+    size_t most_bytes;    /* the largest possible error of the quick count */
     uint64_t next_count;  /* when an exact one is due; 0 until the first */
     size_t unknown_bytes; /* at the last exact count */
     size_t file_bytes;    /* by the quick count at that time */

@@ -1,6 +1,7 @@
 #include "adaptive/fault_around.h"
 
-/* A stream may skip this many pages, or half its window, and still be one: it passes over pages that are open. */
+/* Open pages do not fault, so a fault still continues a stream if it lands within this many pages of the last window,
+ * or within half that window's size. */
 #define SMALLEST_SKIP 2
 
 static uintptr_t reach(const struct fault_stream *stream)
@@ -36,7 +37,8 @@ struct fault_window fault_around_next(struct fault_around *around, uintptr_t pag
         return stalest->window;
     }
     size_t size = stream->window.end - stream->window.first;
-    /* A window that overshoots wastes a round trip for each page, so it grows by a quarter. */
+    /* Each unused page in a window is loaded and evicted for nothing, so grow by only a quarter unless pages are
+     * cheap. */
     size += cheap ? size : size / 4 + 1;
     size = size < most ? size : most;
     stream->direction = (int8_t)continuation(stream, page);

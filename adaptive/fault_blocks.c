@@ -2,10 +2,12 @@
 
 #define SAMPLE_EVERY 16
 #define FADING 0.95
-/* What an unused page costs, in faults: its round trip, and that of a page that it pushes out. */
+/* What bringing in an unused page costs, measured in faults: it is loaded and evicted, and so is the page that it
+ * pushes out. */
 #define UNUSED_PAGE_COST 1.4
-#define UNUSED_PAGE_COST_IF_DEAR 0.7
-/* A fault follows another soon if the clock has gone no further than this. It counts pages, and more for each fault. */
+#define UNUSED_PAGE_COST_IF_COSTLY 0.7
+/* A second fault in a sampled block counts only within this many ticks of the first. The clock ticks once for each page
+ * in a window, and TICKS_A_FAULT times for each fault. */
 #define SOON 1024
 #define TICKS_A_FAULT 3
 
@@ -32,7 +34,7 @@ bool fault_blocks_is_sampled(uintptr_t page)
 struct fault_window fault_blocks_widen(const struct fault_blocks *blocks, uintptr_t page, struct fault_window window,
                                        size_t most, bool costly)
 {
-    double cost = costly ? UNUSED_PAGE_COST_IF_DEAR : UNUSED_PAGE_COST;
+    double cost = costly ? UNUSED_PAGE_COST_IF_COSTLY : UNUSED_PAGE_COST;
     for (int size = FAULT_BLOCK_SIZES - 1; size >= 0; size--) {
         const struct block_evidence *evidence = &blocks->sizes[size];
         struct fault_window block = block_of(page, size);

@@ -16,7 +16,7 @@ enum policy_kind {
 struct policy_traits {
     bool compresses;           /* or sends raw pages to swap, with no cache */
     bool faults_around_stored; /* the paper reads ahead only what is not in the cache (its section 2.3.2) */
-    bool bets;                 /* that a page which is read will not be written: see read_only.h */
+    bool bets;                 /* brings pages back read-only, betting on no write: see read_only.h */
     bool evicts_ahead;         /* on a thread of its own */
     bool evicts_oldest_first;  /* which comes nearest to the paper's LRU */
     bool spares_warm_pages;

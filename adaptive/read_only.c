@@ -1,8 +1,8 @@
 #include "adaptive/read_only.h"
 
-/* In units of what a won bet saves on one page, a few microseconds. */
+/* The cost of a write trap. The unit is what a won bet saves on one page, a few microseconds. */
 #define TRAP_COST 3
-/* A page that stays read-only with no copy has saved nothing, and may yet trap. */
+/* The cost when a passing page stays and loses its copy: keeping that saved nothing, and a write may still trap. */
 #define STAY_COST 2
 /* Bounds how long a past phase of the program counts. */
 #define MOST_CREDIT 1024

@@ -31,9 +31,10 @@ struct bet_case {
 /* The bet to make on them, or BET_NONE. */
 enum bet read_only_choose(struct read_only *policy, struct bet_case pages);
 bool read_only_advises(struct read_only *policy, enum bet bet);
-/* A bet counts as won when it is made, since a loss shows far sooner than a win. */
+/* Credits the bet at once, and a write takes that back. Losses show far sooner than wins, so waiting for the outcome
+ * would bias the account. */
 void read_only_note_bet(struct read_only *policy, enum bet bet, size_t pages);
 /* One trap has made these pages writable. */
 void read_only_note_write(struct read_only *policy, enum bet bet, size_t pages);
-/* A passing page has stayed, and lost its copy. */
+/* A BET_PASSING page has reached the main queue, and its copy has been dropped. */
 void read_only_note_stay(struct read_only *policy);

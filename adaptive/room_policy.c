@@ -7,7 +7,7 @@
 /* The evictor keeps this share of the allowance free, and is woken when half of that has gone. */
 #define RESERVE_DIVISOR 64
 #define MOST_RESERVE ((size_t)4 << 20)
-/* With less it would have to be woken for nearly every batch. */
+/* With a smaller reserve, the evictor would have to be woken for nearly every batch. */
 #define LEAST_RESERVE ((size_t)512 << 10)
 /* A process that has evicted fewer pages has not shown that it is worth a thread. */
 #define LEAST_EVICTIONS 4096

@@ -22,7 +22,7 @@ enum pressure {
 
 enum pressure room_policy_judge(const struct cache_policy *policy, struct room_use use);
 
-/* What has become of the job's limit, for a starved process. */
+/* Whether the job is keeping to its limit, as a starved process sees it. */
 enum outlook {
     OUTLOOK_HOLDING,
     OUTLOOK_OVER,     /* the job is over it */

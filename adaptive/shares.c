@@ -8,18 +8,20 @@
 #define MOST_STEP ((size_t)16 << 20)
 /* Each pass brings the level closer from below, and a near miss is harmless. */
 #define LEVEL_PASSES 4
-/* A reserve holds this many nanoseconds of growth, which is about what the others need to evict as much again. */
+/* An unmanaged process's reserve covers this many nanoseconds of its growth, which is about how long the others need to
+ * evict that much. */
 #define RESERVE_HORIZON 1e8
-/* Collectors grow in bursts, so a reserve that is not used fades only over this many nanoseconds. */
+/* Garbage collectors grow in bursts, so a reserve that is not used fades only over this many nanoseconds. */
 #define RESERVE_MEMORY 2e9
-/* As shares of the limit, for all the growers together: the most, the first, and the least that is reserved. */
+/* The largest, the initial and the smallest reserve, as shares of the limit, for all unmanaged processes together. */
 #define MOST_RESERVE_DIVISOR 4
 #define FIRST_RESERVE_DIVISOR 8
 #define LEAST_RESERVE_DIVISOR 32
-/* No process grows by more than this before it is next looked at. */
+/* No process can grow by more than this between two looks, so the smallest reserve need not be larger. */
 #define LARGEST_SURPRISE ((size_t)64 << 20)
 
-/* The level: what each running process could have if all took their due, the asker being hungry. */
+/* Finds the level: the equal share that each running process could have. Sleepers count only for what they cannot
+ * evict, and fixed or content processes below the level for their claims. The asker is taken to want all it can get. */
 static size_t find_level(const struct shares *shares)
 {
     size_t level = 0;
@@ -70,15 +72,17 @@ static struct survey survey_others(const struct shares *shares, size_t level)
  */
 static size_t find_ceiling(struct share own, struct survey others, size_t unclaimed, size_t level, size_t step)
 {
-    /* One that gives memory away keeps a few steps free, and gives more as the others take those. */
+    /* A process that is giving memory back leaves a few steps unclaimed, and gives more as the others take those. */
     size_t while_giving = smaller(own.claim, minus(unclaimed, 4 * step));
     size_t without_growing = smaller(unclaimed, own.claim);
     if (own.mood == MOOD_IDLE)
         return others.any_hungry ? while_giving : without_growing;
-    /* It has more than its due while another has too little. Sleepers pay first; then it does, down to the level. */
+    /* The asker is above the level while another process is well below it. Sleepers give memory back first. Once they
+     * have none to spare, the asker does, down to the level. */
     if (others.any_starved && own.claim > level)
         return others.idle_spare >= step ? without_growing : larger(while_giving, smaller(unclaimed, level));
-    /* The claims are too high, but others are due to give up enough, so it keeps what it has. */
+    /* The claims exceed the capacity, but sleepers and processes above the level can cover that, so the asker keeps its
+     * claim. */
     if (unclaimed < own.claim && own.claim <= level && unclaimed + others.idle_spare + others.surplus >= own.claim)
         return own.claim;
     return unclaimed;
@@ -91,9 +95,9 @@ struct verdict shares_decide(const struct shares *shares, struct share own, size
     size_t unclaimed = minus(shares->capacity, others.claims);
     size_t ceiling = find_ceiling(own, others, unclaimed, level, step);
 
-    /* Waiting makes sense only while others are due to give memory up. It does for one that is refused far below its
-     * due. It also does for one that keeps a claim which no longer fits: copying a page that a fork left shared takes
-     * memory with no change of claim, so going on would take the job over its limit. */
+    /* Waiting helps only if others are due to give memory back. The asker then waits in two cases. One is that it was
+     * refused while far below its fair share. The other is that it keeps a claim which no longer fits: copying a page
+     * that a fork left shared takes memory with no change of claim, so running on would take the job over its limit. */
     bool room_is_coming = others.idle_spare + others.surplus >= step;
     bool is_far_short = ceiling < wanted && (wanted < level / 2 || ceiling < own.least);
     bool keeps_too_much = unclaimed + step < own.claim && ceiling >= own.claim;

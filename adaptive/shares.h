@@ -36,13 +36,13 @@ struct verdict {
 
 struct verdict shares_decide(const struct shares *shares, struct share own, size_t wanted);
 
-/* A process that is not managed takes memory without asking, and faster than others can evict. */
+/* An unmanaged process takes memory without asking, faster than others can evict, so a reserve is kept free for it. */
 struct growth {
     size_t limit;
     size_t spare;   /* the limit, less all that cannot be evicted */
     size_t growers; /* such processes in the job */
-    size_t reserve; /* this one's until now; 0 if it is new */
-    size_t bytes;   /* by which it has grown since */
+    size_t reserve; /* this process's reserve so far; 0 if it is new */
+    size_t bytes;   /* its growth since that was set */
     uint64_t nanoseconds;
 };
 

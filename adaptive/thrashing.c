@@ -1,18 +1,19 @@
 #include "adaptive/thrashing.h"
 
-/* Shorter spells end before anyone could act on the message. */
+/* Judge over a window this long, since a shorter spell of thrashing ends before anyone could act on the warning. */
 #define WINDOW_NANOSECONDS 10000000000
 /* The trap and the return from it, which the handler cannot time. */
 #define TRAP_NANOSECONDS 2000
 #define FAULTING_PERCENT 85
-/* Time in faults also passes while other processes have the processor. So the counts must bear it out, at these costs.
- */
+/* The measured fault time includes time in which other processes had the processor. So the counts, priced at these
+ * costs, must also explain half of the window. */
 #define FAULT_NANOSECONDS 8000
 #define PAGE_NANOSECONDS 8000
 #define SWAP_NANOSECONDS 150000
-/* A process that brings everything in this often within a window is not just reading it through. */
+/* A process that faults all its data in this many times within a window is not just reading through it once. */
 #define LEAST_PASSES 3
-/* Nor is one with no long runs among its faults. */
+/* A process that averages at most this many pages a fault is using its data at random, which is no single pass
+ * either. */
 #define LONGEST_RANDOM_RUN 2
 
 bool thrashing_detect(struct thrashing *thrashing, struct progress now, size_t needed_pages)

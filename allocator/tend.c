@@ -10,8 +10,8 @@
 #include "allocator/reclaim/usage.h"
 #include "allocator/space.h"
 
-/* How often it looks while memory is contested, while only the cgroup or an unmanaged process can change things, and
- * while it has nothing to give. */
+/* How often the steward wakes: while memory is contested, while only the cgroup or an unmanaged process can change
+ * things, and while this process has nothing to give back. */
 #define BUSY_TICK (2 * MILLISECOND)
 #define WATCHING_TICK (10 * MILLISECOND)
 #define SPENT_TICK (100 * MILLISECOND)

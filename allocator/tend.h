@@ -1,4 +1,4 @@
-/* The steward's work: it gives the job what other members need more, on a thread that runs beside the program's. */
+/* The steward's work: it gives memory back when other members of the job need it, on a thread beside the program's. */
 #pragma once
 
 #include <stdatomic.h>

@@ -48,7 +48,7 @@ static void depart(void)
 void gate_enter_shared(void)
 {
     approach();
-    /* It lets one waiting changer go first, but not a second. */
+    /* Let one waiting changer go first but not a second, so that neither side starves. */
     for (unsigned phase = gate.phase; gate.exclusive || (gate.waiting_changers && gate.phase == phase);)
         gate_wait();
     gate.sharers++;

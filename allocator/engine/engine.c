@@ -62,7 +62,8 @@ int engine_populate(struct span span, bool for_writing)
     long result = os_syscall(SYS_madvise, span.start, span_bytes(span), advice);
     if (result != -EINVAL || !for_writing)
         return (int)result;
-    /* Before Linux 5.14. A futex operation that adds 0 writes without changing, and fails in place of a signal. */
+    /* Linux before 5.14 lacks that advice. A futex operation that adds 0 also writes to the page without changing it,
+     * and returns an error where a plain write would raise a signal. */
     int add_zero = FUTEX_OP(FUTEX_OP_ADD, 0, FUTEX_OP_CMP_EQ, 0);
     for (uintptr_t at = span.start; at < span.end; at += PAGE_BYTES)
         if ((result = os_syscall(SYS_futex, at, FUTEX_WAKE_OP_PRIVATE, 0, 0, at, add_zero)) < 0)
@@ -70,7 +71,7 @@ int engine_populate(struct span span, bool for_writing)
     return 0;
 }
 
-/* One call, and one TLB flush, for many spans. Returns how many it is sure of. */
+/* Discards many spans with one call and one TLB flush. Returns how many are known to be discarded. */
 static size_t discard_together(const struct span *spans, size_t count)
 {
     struct iovec vector[SPANS_A_CALL];

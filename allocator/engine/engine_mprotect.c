@@ -46,8 +46,9 @@ static long move(uintptr_t from, uintptr_t to, size_t size, int flags)
     return os_failed(result) ? result : 0;
 }
 
-/* The last resort: borrows the page's own mapping, so that its file and the program's advice come back with it. A page
- * at a time, as a span may be several mappings. Before Linux 5.13 a file's page returns as anonymous memory. */
+/* The last resort: moves the page's own mapping aside, fills it there and moves it back, which keeps its file and the
+ * program's advice. It takes one page at a time, as a span may be several mappings. Before Linux 5.13 a file's page
+ * returns as anonymous memory. */
 static int fill_page_aside(uintptr_t address, const void *bytes)
 {
     uintptr_t aside = (uintptr_t)os_map(PAGE_BYTES);

@@ -57,7 +57,7 @@ static bool serve(struct thread_record *thread, struct fault fault)
         return !doubt_is_confirmed(thread, fault);
     pins_note_fault(&thread->pins, demand.page);
     if (pages_is_open(demand.page, demand.writing)) {
-        /* Nearly always, another thread was quicker. */
+        /* The page is open already, nearly always because another thread opened it first. */
         if (doubt_is_confirmed(thread, fault))
             return false;
         reopen(region, demand.page);
@@ -101,7 +101,8 @@ bool fault_is_open(struct span span, bool for_writing)
 {
     if (!space_is_tight())
         return true;
-    /* An evictor marks its victims before it reads the pins. A change of mappings may move entries under the look. */
+    /* No lock is needed: an evictor marks its victims before it reads the pins, so either it sees our pin or we see its
+     * mark. A change of mappings may move entries while we read them, which the phase reveals. */
     unsigned phase = gate_phase();
     for (uintptr_t at = span.start; at < span.end; at += PAGE_BYTES)
         if (!pages_is_open(at, for_writing))

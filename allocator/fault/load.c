@@ -138,7 +138,7 @@ static int install(struct workspace *workspace, const struct run_load *run)
     int prot = run->region->prot;
     if (run->source == SOURCE_KERNEL) {
         int result = engine->install(run->span, prot, NULL, run->frozen);
-        /* An open page is a resident one, so that the count of them tells the process's size. */
+        /* Give the pages their frames now, so that the count of open pages matches the process's real size. */
         if (result == 0 && engine->by_protection)
             engine_populate(run->span, run->region->kind == REGION_ANONYMOUS && (prot & PROT_WRITE));
         return result;
@@ -247,7 +247,7 @@ static long make_dirty(const struct region *region, struct span span)
     return (long)(span_bytes(run) / PAGE_BYTES);
 }
 
-/* A fresh page that can have no entry stays UNTOUCHED, and keeps its frame. */
+/* Opens a fresh page when there is no memory for its table entry. It stays UNTOUCHED, so it is never evicted. */
 static long open_untracked(const struct region *region, uintptr_t address)
 {
     if (excess_take_turn(self_job()))

@@ -59,13 +59,14 @@ struct span window_for(const struct region *region, struct demand *demand)
             window = widen(demand->page >> PAGE_BITS, window, by_protection);
         span = (struct span){window.first << PAGE_BITS, window.end << PAGE_BITS};
     }
-    /* A neighbour that is not written must stay its file's. */
+    /* Opening a neighbour for writing would mark it modified and detach it from its file, so open only this page. */
     if (demand->writing && region->kind == REGION_PRIVATE_FILE)
         return span_of_pages(demand->page, 1);
     demand->alone = span_bytes(span) == PAGE_BYTES;
     if (by_protection && 8 * splits_count() > 7 * splits_most())
         return bridged(span);
-    /* That a page is used again says nothing of neighbours that never were. */
+    /* When a stored page comes back, bring in only those neighbours that are stored too. Its reuse is no sign that
+     * untouched pages will be needed. */
     demand->stored_only = region->kind == REGION_ANONYMOUS && is_stored(demand->page);
     return span;
 }

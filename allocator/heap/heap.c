@@ -135,11 +135,11 @@ static void *own_calloc(size_t count, size_t size)
         jemalloc_calloc(1, __builtin_mul_overflow(count, size, &bytes) ? SIZE_MAX : size_max(bytes, LEAST_ALIGNMENT)));
 }
 
-/* The calls go through libc, so that the guard sees them. The pages stop over at a free address, since a move that
+/* The calls go through libc, so that the guard sees them. The pages move to a free address first, since a move that
  * fails may have unmapped its destination. */
 static bool move_pages(void *from, size_t size, void *to, size_t new_size)
 {
-    /* The kernel would unlock the whole mapping that they leave. */
+    /* Moving locked pages would make the kernel unlock the whole mapping that they come from. */
     if (!is_ours || locking_was_tried())
         return false;
     int saved_errno = errno;

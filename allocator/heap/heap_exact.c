@@ -12,12 +12,13 @@
 #define LEAF_BITS 16
 #define ADDRESS_BITS 47
 #define MOST_SIZES 4
-/* A size must lead all others by this many requests, and waste more than this share of its class. */
+/* A size gets a pool once it leads all others by this many requests, if jemalloc's size class would add more than this
+ * share to it. */
 #define LEAD 512
 #define WASTE_DIVISOR 16
 
-/* Kept apart from its blocks, so that freeing one does not bring it back. Any thread may set a bit, with no lock; the
- * rest changes only while the process has one thread. */
+/* A slab's header is kept apart from its blocks, so that freeing an evicted block does not fault it back in. Any thread
+ * may set a bit, with no lock; the rest changes only while the process has one thread. */
 struct slab {
     _Atomic uint64_t free[SLAB_WORDS];
     char *memory;
@@ -148,7 +149,8 @@ void exact_free(void *memory)
     slab->free[index / 64] |= (uint64_t)1 << index % 64;
     if (alone && !slab->listed)
         list(slab);
-    /* The last with room stays, or a loop of one malloc and one free would make a slab each time. */
+    /* Keep an empty slab if it is the pool's only one with room, or a loop of one malloc and one free would make a new
+     * slab each time. */
     if (--slab->used || (alone && !slab->next && !slab->previous))
         return;
     if (alone)

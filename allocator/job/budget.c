@@ -63,7 +63,7 @@ static struct verdict decide(const struct budget *budget, struct share own, size
         struct verdict inner = shares_decide(&view.shares, own, wanted);
         verdict = inner.allowance < verdict.allowance ? inner : verdict;
     }
-    /* The credit is the job's: it lets no one process be larger than the limit. */
+    /* The credit for shared pages applies to the job as a whole. No single process may exceed the limit on it. */
     size_t most = size_max(budget_limit(budget), own.least);
     verdict.refused |= verdict.allowance > most;
     verdict.allowance = size_min(verdict.allowance, most);
@@ -99,7 +99,8 @@ struct verdict budget_negotiate(struct budget *budget, struct ask ask)
     struct share own = {row->claim, ask.least, row->idle ? MOOD_IDLE : MOOD_CONTENT};
     struct verdict verdict = decide(budget, own, ask.wanted, now);
     if (verdict.allowance > own.claim && (!ask.all_or_nothing || verdict.allowance >= ask.wanted)) {
-        /* Of two that go for the same free memory, at least one sees the other's claim on a second look. */
+        /* Publish the claim, then decide again. If two members race for the same free memory, at least one of them sees
+         * the other's claim the second time. */
         size_t first = verdict.allowance;
         row->claim = first;
         verdict = decide(budget, own, ask.wanted, now);
@@ -206,7 +207,8 @@ void budget_note_peaks(struct budget *budget)
         }
     }
     const struct figures *own = &budget->membership.row->figures;
-    /* The credit lags behind forks and exits, so only a census can tell that several members were over together. */
+    /* The credit lags behind forks and exits, so this sum may be too high. Cap it at the limit, and leave it to a
+     * census to show that the members together went over. */
     resident = size_min(size_minus(resident, credit), job->limit);
     job_note_peak(job, size_max(resident, own->resident_bytes),
                   size_max(size_minus(needed, credit), own->needed_bytes));

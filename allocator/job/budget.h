@@ -43,7 +43,7 @@ bool budget_is_contested(const struct budget *budget);
 bool budget_is_hopeless(const struct budget *budget);
 /* Whether the claims come to half the limit. */
 bool budget_is_crowded(const struct budget *budget);
-/* Whether the job's size or its limit may change with no member's doing. */
+/* Whether the job's size or its limit may change without any member claiming memory. */
 bool budget_needs_watching(const struct budget *budget);
 /* Records the job's peaks from its members' figures. */
 void budget_note_peaks(struct budget *budget);

@@ -7,7 +7,7 @@
 
 #include <time.h>
 
-/* A census may take this share of one core, and looks that one. */
+/* Censuses may use a 25th of one core, and looks a 12th. */
 #define CENSUS_DUTY_DIVISOR 25
 #define LOOK_DUTY_DIVISOR 12
 #define CENSUS_INTERVAL (10 * MILLISECOND)
@@ -15,7 +15,7 @@
 #define FASTEST_BYTES_A_NANOSECOND 4
 #define LEAST_LOOK_INTERVAL (2 * MILLISECOND)
 #define MOST_LOOK_INTERVAL (100 * MILLISECOND)
-/* If the taker of either dies, another may start after this long. */
+/* If a member dies while taking a census or a look, another may start one after this long. */
 #define PATIENCE (500 * MILLISECOND)
 /* A member in another PID namespace cannot be looked up, so it is given this long to exit. */
 #define EXIT_NANOSECONDS (200 * MILLISECOND)
@@ -51,7 +51,8 @@ static bool is_member(const struct measure *measure, int pid)
     return false;
 }
 
-/* Asks after the members that have no pid here, by their locks. It needs the job's descriptor. */
+/* Checks the members that have no pid in our namespace, by whether they still hold their locks on the job's file. It
+ * needs the job's descriptor. */
 static void call_roll(const struct membership *membership)
 {
     uint64_t pid_space = membership->row->pid_space;
@@ -86,7 +87,7 @@ static void find_fates(const struct view *view)
             continue;
         }
         row->stopped = fate == FATE_STOPPED;
-        /* It may have closed the job's file, and so lost its lock. */
+        /* An unmanaged member may close the job's file and lose its lock, so tell other namespaces that it is alive. */
         if (row->state == MEMBER_UNMANAGED)
             job_excuse(row);
     }
@@ -102,7 +103,7 @@ static struct measure measure_member(struct view *view, const struct member *row
     return view->measure;
 }
 
-/* An unmanaged member asks for nothing, so it is given what it has, and room to grow. */
+/* An unmanaged member makes no claim itself, so claim for it what it holds, plus room to grow. */
 static void claim_for(struct job *job, struct member *row, size_t resident, uint64_t elapsed)
 {
     struct growth growth = {.limit = job->limit,
@@ -225,7 +226,7 @@ static void count_pages(struct view *view)
         charged += measure.charged;
         of_files += measure.of_files;
     }
-    /* Seeing nothing is no evidence that the sharing which another member has found is gone. */
+    /* Without /proc we cannot see what several members share, so keep the figure that another member found. */
     if (view->has_proc || !thorough)
         job->overlap = spent + overlap;
     job->measured_bytes = size_minus(sum, uncertain_bytes(&uncertainty));
@@ -251,7 +252,7 @@ static void count_again(struct view *view, uint64_t first_began)
     view->job->measured_bytes = size_minus(view->job->measured_bytes, gone);
 }
 
-/* What the last look makes of the job's size, with the sharing that the last census found. */
+/* Estimates the job's size: the sum from the last look, less the double counting that the last census found. */
 static size_t likely_bytes(const struct job *job)
 {
     return size_minus(job->resident_bytes, job->overcount);
@@ -285,7 +286,7 @@ static void take(void *argument)
     uint64_t safe = size_minus(job_limit_of(membership), job->resident_bytes) / FASTEST_BYTES_A_NANOSECOND;
     uint64_t pause = size_min(size_max(safe, LEAST_LOOK_INTERVAL), MOST_LOOK_INTERVAL);
     job->next_look = os_nanoseconds(CLOCK_MONOTONIC) + size_max(pause, (looked - start) * LOOK_DUTY_DIVISOR);
-    /* A peak may be over by the time that a census is due. */
+    /* If the job seems to be over its limit, take a census now: the peak may have passed when the next one is due. */
     census->thorough |= !job->warned && likely_bytes(job) > excess_highest_limit(job);
     if (!census->thorough)
         return;

@@ -8,17 +8,19 @@
 #include "allocator/job/job.h"
 #include "os/thread.h"
 
-/* One thread's means of taking them. */
+/* The state that one thread needs to take looks and censuses. */
 struct census {
     struct membership *membership;
     bool thorough; /* a census, as against a look */
-    /* One that cannot read /proc learns little, so it keeps time alone and leaves the job's turns to those who can. */
+    /* This member cannot read /proc, so its census learns little. It keeps a schedule of its own, and leaves the job's
+     * turns to members that can. */
     bool blind;
     _Atomic uint64_t next_blind_census;
     struct os_thread thread;
 };
 
-/* If true, it is the caller's turn, and it must call census_take. `is_short`: of memory, so a census is of use. */
+/* If true, it is the caller's turn, and it must call census_take. `is_short`: memory is short, so a full census is
+ * worth taking. */
 bool census_is_due(struct census *census, struct membership *membership, bool is_short);
 /* Opens files. `apart`: on a thread with descriptors of its own, as other threads are running. */
 void census_take(struct census *census, bool apart);

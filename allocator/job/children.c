@@ -17,7 +17,8 @@ void children_reserve_row(size_t claim, size_t shared)
     struct membership *membership = self_membership();
     membership->job->overlap += shared;
     membership->row->shared = size_max(membership->row->shared, shared);
-    /* It has no pid yet. Under its parent's, a census would count the parent twice. */
+    /* The child has no pid yet, so its row gets 0. With the parent's pid there, a census would count the parent
+     * twice. */
     struct member *row = job_add_row(membership, 0, membership->row->state, claim);
     if (row) {
         row->shared = shared;
@@ -38,7 +39,8 @@ void children_name_row(long result)
         job_clear_row(self_job(), row, row->token);
     if (result < 0 || !row)
         return;
-    /* The child may be killed before it has run. It may also have run and gone by now, which the exchange notices. */
+    /* The parent fills in the pid too, as the child may be killed before it runs. If the child has already run and
+     * freed the row, the exchange fails. */
     uint64_t unnamed = children.reserved_serial << 32;
     if (row->token == unnamed) {
         row->joined_at = os_nanoseconds(CLOCK_BOOTTIME);

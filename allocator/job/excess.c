@@ -16,7 +16,7 @@ static bool first_can_relay(struct job *job)
     return false;
 }
 
-/* True if this process has the job's own stderr, or no process is sure to come to the line later. */
+/* True if this process has the job's own stderr, or if the first process cannot print the warning later. */
 static bool is_best_placed(struct job *job)
 {
     return os_stderr_key() == job->stderr_key || !first_can_relay(job);
@@ -34,8 +34,8 @@ void excess_relay(struct job *job)
         give_held_warning(job);
 }
 
-/* A parent often discards its child's stderr, or keeps it as data, and a shell redirects its own while
- * it waits. So the line is held back from any stderr but the job's, unless the first process speaks of itself. */
+/* A parent often discards its child's stderr or keeps it as data, and a shell redirects its own while it waits. So the
+ * warning is held for a member that has the job's stderr, unless the first process is warning about itself. */
 static OS_PRINTF(3, 4) void warn_once(struct job *job, int subject, const char *format, ...)
 {
     if (!excess_take_turn(job))
@@ -44,13 +44,14 @@ static OS_PRINTF(3, 4) void warn_once(struct job *job, int subject, const char *
     va_start(arguments, format);
     os_vformat(job->held_warning, sizeof job->held_warning, format, arguments);
     va_end(arguments);
-    /* In this order, a first process that is leaving either finds the line or is seen to have left. */
+    /* Set the flag before checking on the first process. If that is exiting, either it sees the flag or we see that it
+     * has left, so the warning is not lost. */
     job->holds_warning = true;
     if (is_best_placed(job) || (subject == job->first_pid && subject == os_syscall(SYS_getpid)))
         give_held_warning(job);
 }
 
-/* Its owner may be writing it, so the copy is terminated again. */
+/* The row's owner may be writing the label, so make sure that the copy's strings are terminated. */
 static struct label label_of(const struct member *row)
 {
     struct label label = row->label;

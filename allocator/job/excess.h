@@ -4,9 +4,10 @@
 
 #include "allocator/job/job.h"
 
-/* True once in a job. A process that has closed its stderr leaves the turn to another. */
+/* True for only one caller in the job, which then gives the warning. Never true for one that has closed its stderr. */
 bool excess_take_turn(struct job *job);
-/* Gives the warning if a member with another stderr has left it. Called when waiting for children, and at the end. */
+/* Prints the warning if a member with another stderr has held it back. Called when waiting for children, and at the
+ * end. */
 void excess_relay(struct job *job);
 /* Warns that the job is going over its limit because of this member. */
 void excess_blame(struct job *job, const struct member *row);

@@ -12,7 +12,8 @@
 #include <sys/stat.h>
 #include <time.h>
 
-/* A smaller process is gone before anyone could have used its share. */
+/* An exiting process with a larger claim keeps its row until its memory is freed. A smaller one is gone before anyone
+ * could use its share. */
 #define LINGERING_CLAIM (8 * MIB)
 /* Far longer than a new process takes to start. One that is slower still joins the job again. */
 #define EXCUSE_NANOSECONDS (2000 * MILLISECOND)
@@ -184,7 +185,8 @@ static bool free_row(struct job *job, struct member *row, uint64_t token)
     if (row->token != token)
         return false;
     size_t shared = row->shared;
-    /* The next census may see its next owner before that has filled it in. */
+    /* A census may see the row's next owner before that has filled it in. These times keep it from being taken for
+     * dead. */
     row->joined_at = row->excused_until = UINT64_MAX;
     bool freed = atomic_compare_exchange_strong(&row->token, &token, 0);
     if (freed)

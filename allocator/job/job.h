@@ -38,10 +38,10 @@ struct member {
     _Atomic uint64_t token; /* 0: a free row. Else its pid (0 during its fork), under a serial number */
     atomic_size_t claim;    /* it stays within this, and the claims together within the limit */
     atomic_size_t least;
-    atomic_size_t shared;        /* how much of the job's credit would go with it */
+    atomic_size_t shared;        /* the credit for shared pages that the job loses when it leaves */
     _Atomic uint64_t refused_at; /* when it was last refused memory, on the monotonic clock */
     _Atomic uint64_t left_at;    /* when it became MEMBER_LEAVING, on the same clock */
-    _Atomic uint64_t joined_at;  /* on the boot clock; it has been this process since before then */
+    _Atomic uint64_t joined_at;  /* on the boot clock; a process that started later has only reused the pid */
     _Atomic uint64_t pid_space;  /* the namespace of its pid */
     atomic_int state;
     atomic_int descriptor; /* by which it holds the job, or 0 */
@@ -123,9 +123,9 @@ void job_join(struct membership *membership, size_t row_hint);
 struct member *job_add_row(struct membership *membership, int pid, enum member_state state, size_t claim);
 /* Gives such a row its true pid, and returns its token. */
 uint64_t job_name_row(struct member *row, int pid);
-/* For a process that never came to be. */
+/* Frees a row without adding its figures to the job's, as after a failed fork. */
 void job_clear_row(struct job *job, struct member *row, uint64_t token);
-/* For one that has ended. If it could not add its figures to the job's, this does. */
+/* Frees the row of a process that has ended, and adds its figures to the job's if it could not do so itself. */
 void job_bury(struct job *job, struct member *row, uint64_t token);
 /* From now on the census counts the member from outside. `name` is NULL to keep its name. */
 void job_mark_unmanaged(struct job *job, struct member *row, const char *name, const char *deed);
@@ -135,7 +135,7 @@ void job_show_life(struct membership *membership);
 void job_excuse(struct member *row);
 /* The pid here of the lock's holder; 0 if it has none here; -ESRCH if the lock is free; or another error. */
 int job_find_holder(const struct membership *membership, const struct member *row);
-/* Adds its figures to the job's, and lets its claim go as soon as its memory has. */
+/* For a process that is exiting. Adds its figures to the job's. A large claim stays until its memory has been freed. */
 void job_leave(struct membership *membership);
 
 #define FOR_EACH_MEMBER(row, job)                                                               \

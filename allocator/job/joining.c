@@ -69,7 +69,7 @@ void joining_mention_if_unwatched(const struct departure *departure)
     excess_mention_if_unwatched(self_membership(), departure->row);
 }
 
-/* The first row is likely to be the one that lives longest. */
+/* Finds another member that holds the job's file open. The one in the earliest row is likely to live longest. */
 static const struct member *find_keeper(void)
 {
     int pid = (int)os_syscall(SYS_getpid);

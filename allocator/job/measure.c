@@ -167,7 +167,8 @@ static bool add_children(int tid, void *context)
     os_read_proc(parent->pid, name, text, sizeof text);
     uint64_t child;
     for (const char *next = text; os_parse_decimal(&next, &child) == 0 && *next++ == ' ';) {
-        /* In this order, a child that execs meanwhile is missed once, and never counted with its parent's memory. */
+        /* Check the parent before the child. A child that execs in between is then at worst missed once, and is never
+         * counted with its parent's memory. */
         bool borrows = waits_for_borrower(tid) && (read_status((int)child).flags & HAS_NOT_EXECED);
         if (!borrows && !parent->measure->is_apart(parent->measure, (int)child))
             add_branch((struct branch){parent->measure, (int)child, parent->depth + 1});

@@ -13,7 +13,7 @@ enum fate {
 
 /* `known_at` is a time on the boot clock at which the pid was that of the process meant. */
 enum fate measure_fate(int pid, uint64_t known_at);
-/* In a PID namespace that has not mounted its own, /proc tells of other processes. */
+/* Whether /proc is usable. In a PID namespace that has not mounted its own, its pids name other processes. */
 bool measure_is_possible(void);
 /* Whether it is the child of a vfork, and still shows its parent's memory as its own. */
 bool measure_is_borrower(int pid);

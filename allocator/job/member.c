@@ -8,7 +8,8 @@
 
 #include <string.h>
 
-/* Smaller claims are left alone, until the job is short of memory. */
+/* A process with a claim below this share of the limit gets no steward until the job is short of memory, and one below
+ * LEAST_WORTHWHILE never does. */
 #define WORTHWHILE_DIVISOR 16
 #define LEAST_WORTHWHILE (2 * MIB)
 

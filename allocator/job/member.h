@@ -14,12 +14,12 @@ const struct job *member_job(void);
 const struct figures *member_figures(void);
 /* The limit to report: the highest that has applied to this process. */
 size_t member_highest_limit(void);
-/* True once in a job. */
+/* True for only one caller in the job, so that the io_uring warning is given once. */
 bool member_may_mention_io_uring(void);
 
 /* From now on the census counts this process from outside. `deed` completes "the program ...". */
 void member_turn_unmanaged(const char *deed);
-/* The same for one that was never managed, and of which nothing need be said. */
+/* The same for a process that was never managed, with no reason recorded. */
 void member_start_unmanaged(void);
 /* Warns if no managed member is left to see the job go over its limit. */
 void member_mention_if_unwatched(void);

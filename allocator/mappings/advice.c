@@ -22,7 +22,7 @@ static long advise_kernel(struct span span, long advice)
     return span_is_empty(span) ? 0 : os_syscall(SYS_madvise, span.start, span_bytes(span), advice);
 }
 
-/* For advice that splits a mapping, at the cost of some of ours if the kernel has no more. */
+/* For advice that splits a mapping. If the kernel is out of mappings, gives up some of our splits and tries again. */
 static long advise_with_mappings(struct span span, long advice)
 {
     long result = advise_kernel(span, advice);
@@ -92,7 +92,7 @@ static long advise_piece(const struct region *piece, long advice)
 {
     bool watched = region_is_watched(piece);
     if (advice == MADV_FREE && piece->kind == REGION_ANONYMOUS)
-        advice = MADV_DONTNEED; /* its pages could vanish unseen */
+        advice = MADV_DONTNEED; /* or the kernel could drop its pages without our knowing */
     switch (advice) {
     case MADV_DONTNEED:
     case ADVICE_DONTNEED_LOCKED:
@@ -118,7 +118,7 @@ static long advise_piece(const struct region *piece, long advice)
         if (advice <= MADV_PAGEOUT) /* hints, which change no byte */
             return advise_with_mappings(piece->span, advice);
     }
-    /* Guard regions, and whatever comes after them: only the kernel knows what they do. */
+    /* We cannot follow guard regions or any newer advice, so stop managing the span and leave it to the kernel. */
     return watch_unmanage(piece->span) < 0 ? -ENOMEM : advise_kernel(piece->span, advice);
 }
 

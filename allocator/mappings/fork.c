@@ -25,7 +25,7 @@
 /* What a forked child needs at once, and cannot share: its stacks, and the tables and data that it writes first. */
 #define CHILD_BYTES (768 * KIB)
 
-/* A roomy process needs room for a whole copy, as it would not see one being made. */
+/* A roomy process cannot tell when a shared page is copied, so its fork needs room for a copy of everything. */
 static void make_room_for_child(bool is_fork)
 {
     struct budget *budget = self_budget();
@@ -51,7 +51,8 @@ void fork_prepare(void)
     if (!space_is_abandoned())
         make_room_for_child(true);
     size_t used = usage_bytes(), shared = sharing_begin();
-    /* The child maps no code until it runs it, and then shares that too. */
+    /* Count all but CHILD_BYTES as shared: the child has no code resident until it runs it, and then shares that
+     * too. */
     if (space_is_tight())
         shared = size_max(shared, size_minus(used, CHILD_BYTES));
     children_reserve_row(used, shared);

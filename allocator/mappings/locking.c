@@ -9,7 +9,7 @@
 #include <stdatomic.h>
 #include <sys/mman.h>
 
-/* While a lock is being tried. */
+/* A region flag that is set only while a call to lock the region is under way. */
 #define REGION_LOCKING 128
 
 static atomic_bool was_tried;
@@ -21,7 +21,8 @@ static void set_flags(struct region *piece, unsigned flags)
     regions_set(piece);
 }
 
-/* Many programs try to lock all their memory and go on if they may not, which must not bring it all back. */
+/* Many programs try to lock all their memory and carry on if that is refused. Predict the refusal, so that a call which
+ * fails does not bring every page back first. */
 static bool lock_must_fail(struct span span, long number, const long arguments[6])
 {
     if (number == SYS_mlockall ? (int)arguments[0] & ~(MCL_CURRENT | MCL_FUTURE | MCL_ONFAULT)
@@ -48,8 +49,8 @@ static long lock(struct span span, long number, const long arguments[6])
     }
     for (bool trying = result == 0; trying; trying = result == -ENOMEM && shed_for_mapping())
         result = os_syscall_with(number, arguments);
-    /* The kernel also reports ENOMEM after locking a part, when it meets a hole or a page that it cannot fill. Pages
-     * that are taken for unlocked and are not could never be released. */
+    /* The kernel also reports ENOMEM after locking a part, when it meets a hole or a page that it cannot fill. So ask
+     * it about each piece: if we took a locked page for unlocked, evicting it could never free its frame. */
     FOR_EACH_PIECE (piece, span) {
         if (!(piece.flags & REGION_LOCKING))
             continue;
@@ -97,7 +98,8 @@ bool locking_covers_future(void)
     return covers_future;
 }
 
-/* Locked regions keep their flag: the lock is not inherited, but the secret is. */
+/* The child does not inherit memory locks. Its regions still keep REGION_LOCKED, because they may hold secrets that
+ * must not reach the swap file. */
 void locking_after_fork(void)
 {
     covers_future = false;

@@ -22,7 +22,7 @@ void mappings_start(void)
     program_break = (uintptr_t)os_syscall(SYS_brk, 0);
 }
 
-/* Makes a call that needs a mapping or two, at the cost of some of ours if the kernel has no more. */
+/* Makes a call that needs a mapping or two. If the kernel has no more, gives up some of our splits and tries again. */
 static long call_with_mappings(long number, const long arguments[6])
 {
     long result = os_syscall_with(number, arguments);
@@ -131,7 +131,8 @@ static long protect_piece(struct region piece, long prot)
     if (first_use)
         watch_expect(span_bytes(piece.span));
     bool by_states = region_is_watched(&piece) && engine_of(&piece)->by_protection;
-    /* A shared file may refuse, and takes no harm from a moment with its pages open. */
+    /* The kernel may refuse this protection for a shared file, so it has to be asked. Such pages have no copy of ours,
+     * so having them open for a moment does no harm. */
     long result = by_states && piece.kind != REGION_SHARED_FILE ? 0 : protect_in_kernel(piece.span, prot);
     if (result < 0)
         return result;
@@ -167,7 +168,7 @@ long mappings_mprotect(const long arguments[6])
     };
     struct span span = span_of_pages((uintptr_t)arguments[0], (size_t)arguments[1]);
     long prot = arguments[2] & ~PROT_NO_EFFECT;
-    /* These fail, or concern a stack that grows down. */
+    /* Pass on calls that are invalid, or that concern a stack which grows down. */
     if (span.start != (uintptr_t)arguments[0] || span_bytes(span) < (size_t)arguments[1] || (prot & ~ACCESS_BITS))
         return os_syscall_with(SYS_mprotect, arguments);
     gate_enter_alone();

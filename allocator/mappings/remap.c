@@ -112,7 +112,8 @@ static void record(const struct remap *remap, uintptr_t start)
     threads_withdraw_doubts(moved.span);
 }
 
-/* By the last page alone: the others stay as they are, since system calls may be using them. */
+/* Grows the mapping by remapping only its last page. The others stay as they are, since system calls may be using
+ * them. */
 static long grow_in_place(const struct remap *remap)
 {
     struct span kept = remap->region.span, last = {kept.end - PAGE_BYTES, kept.end};
@@ -153,7 +154,7 @@ static long remap_region(const struct remap *remap)
     return result;
 }
 
-/* Linux 6.17 and later do, given a target and no change of size. */
+/* Linux 6.17 and later move several mappings in one call, given a target and no change of size. */
 static bool kernel_moves_several_mappings(void)
 {
     uintptr_t area = (uintptr_t)os_map(4 * PAGE_BYTES);
@@ -220,8 +221,8 @@ static void join_reservation(struct span span)
     }
 }
 
-/* A file's mapping that was too small to be paged may no longer be. The program's descriptor may be long closed, so its
- * pages are only ever dropped. */
+/* Starts paging a file mapping that has grown large enough for it. The program may have closed its descriptor long ago,
+ * so clean pages are only dropped, never cached. */
 static void page_if_grown(struct span span, size_t new_size)
 {
     FOR_EACH_PIECE (piece, span) {

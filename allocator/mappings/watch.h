@@ -23,6 +23,6 @@ int watch_unmanage(struct span span);
 /* The kernel has unmapped or replaced the span. */
 void watch_forget(struct span span);
 
-/* Outside the gate. Unmanages the parts of the span that the program may not use so, which /proc/self/mem reaches
- * anyway. */
+/* Outside the gate. /proc/self/mem ignores protections, so this stops managing the parts of the span whose protection
+ * forbids the access. */
 int watch_expose(struct span span, bool for_writing);

@@ -60,7 +60,8 @@ static void adopt_resident(struct span span)
         for (size_t i = 0, gap_start = 0; i < pages; i++) {
             if (!(entries[i] & PAGEMAP_PRESENT))
                 continue;
-            /* Short of mappings, the gaps between resident pages stay open too. */
+            /* When kernel mappings are running short, leave the gaps between resident pages open too, to save
+             * splits. */
             bool fills_gap = engine_current()->by_protection && 2 * splits_count() > splits_most();
             for (size_t at = fills_gap ? gap_start : i; at <= i; at++)
                 adopt_anonymous_page(start + at * PAGE_BYTES);
@@ -121,7 +122,8 @@ static int adopt_file_pages(const struct region *piece)
 {
     if (!pagemap_is_open())
         return -EBADF;
-    /* Everything but the pinned pages is closed first, so that no write comes after the look. */
+    /* Everything but the pinned pages is closed first, so that no page is written after we have read its pagemap
+     * entry. */
     pins_visit(threads_pins(), piece->span, false, adopt_pinned_file_pages, (void *)piece);
     int result = pages_protect(piece);
     for (uintptr_t at = piece->span.start; at < piece->span.end && result == 0;) {

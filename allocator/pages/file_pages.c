@@ -219,7 +219,7 @@ static void cut_off(struct mapped_file *file, off_t size)
 }
 
 /* An overlay splits the file's mapping in three for good: what we map back never merges with what the program mapped.
- * Those that follow each other merge. The others may take a sixth as many mappings as the splits do. */
+ * Consecutive overlays merge with each other. Scattered ones may take a sixth as many mappings as the splits do. */
 static bool has_mappings_for_overlays(void)
 {
     return (long)files.scattered_overlays * 2 < splits_most() / 6;
@@ -294,7 +294,8 @@ void file_pages_drop_cache(const struct region *region, struct span span)
         return;
     if (!file->written && region->kind == REGION_PRIVATE_FILE && (region->prot & PROT_WRITE))
         note_written(file);
-    /* Reaching back takes in a folio that this run has finished; the kernel skips what is still mapped. */
+    /* The page cache drops only whole folios, so if this run reaches the end of one, start from that folio's beginning.
+     * The kernel skips what is still mapped. */
     size_t end = span.end - region->file_origin, start = span.start - region->file_origin;
     if (start / LARGEST_FOLIO != end / LARGEST_FOLIO)
         start -= start % LARGEST_FOLIO;

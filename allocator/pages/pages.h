@@ -48,7 +48,7 @@ void pages_enqueue(uintptr_t address, struct page *page, enum page_state state, 
 struct page *pages_dequeue(enum page_queue queue, uintptr_t *address);
 enum page_queue pages_queue_of(const struct page *page);
 void pages_set_evicted(uintptr_t address, struct page *page);
-/* The number of evictions since this page's own. */
+/* How many pages have been evicted since this one was. */
 uint32_t pages_distance(const struct page *page);
 /* The page is written or gone, so if a fork had left it shared, the job loses its credit for that. */
 void pages_end_sharing(struct page *page);

@@ -36,7 +36,8 @@ void splits_set_most(long most)
     splits.most = most;
 }
 
-/* The kernel never merges inherited mappings again, so today's splits stay even when their pages become alike. */
+/* The kernel never merges inherited mappings again, so the splits made before the fork stay even when their pages
+ * become alike. */
 void splits_after_fork(void)
 {
     splits.most -= (long)size_min((size_t)splits.count, (size_t)splits.most / 2);

@@ -3,7 +3,7 @@
 #include "allocator/base/gate.h"
 #include "os/memory.h"
 
-/* One more workspace for each so much of the limit. */
+/* A process may have one more workspace for every this many bytes of its limit. */
 #define LIMIT_A_WORKSPACE (32 * MIB)
 #define MOST_WORKSPACES 16
 

@@ -112,7 +112,7 @@ int cache_put(struct page *page, struct packed_page packed, const void *bytes, e
                   cache_policy_admits(packed.size, PAGE_BYTES, stats->cached_pages, stats->cache_bytes);
     while (caches) {
         bool grows = cache_policy_may_grow(&cache.sizing, stats->cache_bytes, cache.room_bytes);
-        /* An empty cache gets no hit that could unlock it. */
+        /* An empty cache gets no hits that could unlock its growth, so it may always grow. */
         grows |= !stats->cached_pages && cache_policy_ceiling(&cache.sizing, cache.room_bytes);
         int result = place(page, packed, bytes, flags | (grows ? STORE_MAY_GROW : 0));
         if (result != -EAGAIN && result != -ENOMEM)

@@ -10,15 +10,15 @@
 
 #include <time.h>
 
-/* While others make room, a process looks this often, gives up when none has come for so long, and then does not wait
- * again for a while. */
+/* A process that waits for others to give memory back checks this often. It gives up when they have given none for
+ * PATIENCE_NANOSECONDS, and then does not wait again for IMPATIENCE_NANOSECONDS. */
 #define LOOK_NANOSECONDS (MILLISECOND / 2)
 #define PATIENCE_NANOSECONDS (300 * MILLISECOND)
 #define IMPATIENCE_NANOSECONDS (3000 * MILLISECOND)
 
 static struct {
-    size_t renewal_bytes;  /* the use at which to ask for more; after a refusal, only a sample does */
-    uint64_t patient_from; /* waiting for others has been of no use: not again until then */
+    size_t renewal_bytes;  /* ask for more above this use; after a refusal, only at the next sample */
+    uint64_t patient_from; /* after a fruitless wait for others, do not wait again before this time */
     unsigned recounted_at; /* the sample during which a census was last forced */
 } claim;
 
@@ -107,7 +107,7 @@ bool claim_is_really_over(void)
     return self_job()->measured_bytes > self_job()->limit;
 }
 
-/* A roomy space cannot evict, so a part of what it asks for is of no use. */
+/* A roomy space cannot evict, so it needs all that it asks for, and a partial grant is of no use. */
 static void ask_for_all(size_t bytes)
 {
     struct negotiation negotiation = {.ask = {.wanted = bytes, .all_or_nothing = true}};

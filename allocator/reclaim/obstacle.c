@@ -12,7 +12,7 @@
 #include <sys/mman.h>
 #include <sys/resource.h>
 
-/* A process looks for its obstacle again once it has changed by this share of the limit. */
+/* The obstacle is worked out again once the memory that cannot be evicted has changed by this share of the limit. */
 #define EXAMINING_DIVISOR 32
 
 static struct {
@@ -72,7 +72,8 @@ void obstacle_keep_fresh(void)
 void obstacle_warn(bool pinned)
 {
     struct budget *budget = self_budget();
-    /* The margins are not memory in use, and a job of several has its headroom too. */
+    /* Claims include margins that are not memory in use, and a job of several keeps headroom too, so a small excess is
+     * not worth a warning. */
     budget_settle(budget, usage_bytes());
     if (self_job()->warned || budget_excess(budget) <= usage_fewest_open_bytes())
         return;

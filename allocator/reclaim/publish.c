@@ -13,7 +13,7 @@
 
 static struct thrashing thrashing;
 
-/* How much more would have spared all but a twentieth of the faults. */
+/* How much more memory would have avoided 95% of the faults. */
 static size_t missing_bytes(const struct history *history)
 {
     uint64_t total = 0, spared = 0;

@@ -10,7 +10,8 @@
 #include "allocator/reclaim/scan.h"
 #include "allocator/reclaim/usage.h"
 
-/* `for_a_fault`: the memory is needed now. If it is only wanted for later, falling short says nothing of the limit. */
+/* `for_a_fault`: the memory is needed now. Failing to free memory for later does not mean that the job is over its
+ * limit. */
 static enum outlook find_outlook(bool for_a_fault)
 {
     if (self_budget()->has_company && !self_row()->idle && budget_is_hopeless(self_budget()))

@@ -13,10 +13,10 @@
 #define FIRST_TOKENS 8192
 #define TOKENS_A_CALL 1
 #define TOKENS_A_NEW_PAGE 2
-/* Near a millisecond. Time spent faulting earns tokens too, so this must be well above the slowest round trip, through
- * swap on a busy machine, or sweeps would pay for themselves. */
+/* About a millisecond. Time spent faulting earns tokens too, so this must be well above the time to evict a page and
+ * bring it back through swap on a busy machine. Otherwise each sweep would earn enough for the next. */
 #define CYCLES_A_TOKEN 2000000
-/* Every so many sweeps go on to the swap file. */
+/* One sweep in this many also empties the cache into the swap file. */
 #define SWEEPS_A_FLUSH 8
 
 static struct {

@@ -16,7 +16,8 @@
 #include <sys/utsname.h>
 #include <time.h>
 
-/* Code and small file mappings come in with no fault of ours. */
+/* Code and small file mappings become resident with no fault of ours, so this share of the allowance is kept as a
+ * margin for their growth between samples. */
 #define UNSEEN_DIVISOR 64
 #define LEAST_UNSEEN (768 * KIB)
 #define MOST_UNSEEN (32 * MIB)
@@ -82,7 +83,8 @@ size_t usage_bytes(void)
     return bytes + space_config()->loaded_bytes + span_bytes(usage.stack);
 }
 
-/* A large frame may never be filled, so only so much is kept for it. With no pagemap, no page counts as resident. */
+/* Finds how much of the main stack could still become resident. A large stack frame may never be filled, so at most a
+ * quarter of the limit is kept for it. With no pagemap, no page counts as resident. */
 static void look_at_stack(void)
 {
     size_t unseen = 0, most = space_config()->limit_bytes / 4;

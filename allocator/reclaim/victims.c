@@ -67,7 +67,7 @@ static void gather(struct batch *batch, size_t *budget, unsigned round)
 {
     age();
     enum page_queue queue = coldness_choose(&coldness, pages_queued(), space_config()->batch_pages);
-    /* Pinned pages go back to the main queue, so after a fruitless round that one comes last. */
+    /* Pinned pages go back to the main queue, so after a round that evicted nothing, try the other queues first. */
     if (round)
         queue = pages_queued()[QUEUE_RECENT] ? QUEUE_RECENT : pages_queued()[QUEUE_NEW] ? QUEUE_NEW : QUEUE_MAIN;
     const struct region *region = NULL;

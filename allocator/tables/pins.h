@@ -35,7 +35,8 @@ struct pin_set {
 void pins_add(struct pin_set *pins, struct span span);
 void pins_note_fault(struct pin_set *pins, uintptr_t page);
 
-/* Ends the system call's pins. A thread that got as far as a call is also past its recent faults. */
+/* Ends the system call's pins. The instructions that faulted before the call have completed, so their pages are
+ * released too. */
 static inline void pins_release(struct pin_set *pins)
 {
     atomic_store_explicit(&pins->count, 0, memory_order_release);
