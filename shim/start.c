@@ -19,7 +19,8 @@
 #include "shim/stats/stats.h"
 #include "shim/task/tasks.h"
 
-/* A smaller .bss is hot, or not worth its mappings. */
+/* A smaller .bss is left unmanaged: it is in constant use, or saves too little for the kernel mappings that it
+ * costs. */
 #define LEAST_BSS (256 * KIB)
 
 /* gcc's AddressSanitizer refuses to start behind a preloaded library, though it works well behind this one. */
@@ -86,7 +87,7 @@ static void run_unmanaged(void)
 
 static bool start_guard(void)
 {
-    /* Nothing is said: whoever runs an emulator or a debugger wants its output alone, and the job still counts the
+    /* Print no warning: whoever runs an emulator or a debugger wants only its output, and the job still counts the
      * process. */
     if (os_is_emulated() || tracing_is_from_a_job()) {
         run_unmanaged();

@@ -64,7 +64,8 @@ static void give_stack(struct call *call, struct request *request, uintptr_t bas
     }
 }
 
-/* The call's own pins hold these pages until the child's take over. */
+/* Sets up the child's lasting pins and the other state that clone resets. The call's own pins keep those pages open
+ * until the child's take over. */
 static void inherit_addresses(struct task *child, const struct request *request, struct span thread_block)
 {
     const struct clone_args *of = &request->of;
@@ -129,7 +130,8 @@ static long clone_with_own_memory(struct task *task, struct call *call, struct r
         actions_after_fork(task);
         steward_after_fork();
     }
-    /* A roomy child may never fault or call again. */
+    /* A roomy child may compute without ever entering our code again. So if the job is short of memory, this may be its
+     * only chance to start a steward. */
     if (result > 0 || (!space_is_tight() && member_is_crowded()))
         steward_consider(task);
     return result;
@@ -167,7 +169,8 @@ static struct task *create_child(struct task *parent, const struct request *requ
     }
     child->in_process = parent->in_process && (flags & CLONE_THREAD);
     child->has_own_descriptors = parent->has_own_descriptors || !(flags & CLONE_FILES);
-    /* One that shares the root directory may change it, and leave no /proc to open later. */
+    /* A vfork's child normally needs no files opened for it. But one that shares the root directory may change it, and
+     * leave no /proc to open later. */
     if (child->has_own_descriptors)
         space_add_descriptor_table((flags & (CLONE_VFORK | CLONE_FS)) == CLONE_VFORK);
     /* After a vfork the child runs in place of its parent. */

@@ -15,19 +15,20 @@
 #include <sys/vfs.h>
 #include <unistd.h>
 
-/* Before any other start-up code, which may have something to say. */
+/* Runs before our other start-up code, which may need to print a message. */
 __attribute__((constructor(101))) static void note_first_stderr(void)
 {
     os_note_stderr(false);
 }
 
-/* With the gate, since another thread's fault may be opening a descriptor of ours, which is for a moment at the lowest
- * free number. False if the target is ours and cannot move. */
+/* Makes the call with the gate alone, since another thread's fault may be opening a descriptor of ours, which briefly
+ * has the lowest free number. False if the target is ours and cannot be moved. */
 static bool duplicate_alone(const struct call *call, long *result)
 {
     int target = (int)call->arguments[1];
     gate_enter_alone();
-    /* Ours has one number in the tables of all the tasks, and only one of those tables could be changed. */
+    /* Our descriptor must have the same number in every task's table. With several tables it cannot move, since we
+     * could change only our own. */
     bool stuck = os_fd_is_ours(target) && (space_has_split_descriptors() || os_fd_move_aside(target) < 0);
     if (stuck && space_is_abandoned()) {
         os_fd_give_up(target);
@@ -63,7 +64,7 @@ long call_close_range(struct task *task, struct call *call)
         result = call_unshare(task, &(struct call){SYS_unshare, {CLONE_FILES}});
     if (result < 0)
         return result;
-    /* No descriptor of ours may be made between the look and the closing. */
+    /* Hold the gate, so that no descriptor of ours is opened between finding ours and closing the rest. */
     gate_enter_alone();
     for (uint64_t from = first; from <= last && result == 0;) {
         int ours = os_fd_next_ours((unsigned)from);

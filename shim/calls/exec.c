@@ -12,7 +12,8 @@
 #include <fcntl.h>
 #include <unistd.h>
 
-/* Ignoring a fault's signal would be fatal to another thread that faulted meanwhile. */
+/* Really ignores the owned signals that the program ignores, so that exec passes that on, or takes them back. It does
+ * not while other threads run: one that faulted with the signal ignored would kill the process. */
 static void pass_on_ignored(const struct task *task, bool ignoring)
 {
     const struct signal_actions *actions = task->signals.actions;
@@ -52,7 +53,7 @@ static long exec_with(struct task *task, struct call *call, struct handover hand
     long given = *environment;
     *environment = environment_for_exec(task, given, handover);
     long result = try_exec(task, call);
-    /* What we added may be just what did not fit. */
+    /* Our additions may be what made the environment too large, so try again without them. */
     if (result == -E2BIG && *environment != given) {
         *environment = given;
         result = try_exec(task, call);
@@ -94,7 +95,8 @@ static void copy_last_name(char *name, size_t capacity, long path)
     }
 }
 
-/* Puts the new program's name and its reason in the row, and warns if it is the last that could watch the limit. */
+/* Records in the row the new program's name and why it is unmanaged. Warns if no managed member is left to watch the
+ * limit. */
 static void leave_management(struct departure *departure, struct exec_path path, enum target target)
 {
     char name[sizeof departure->label_before.name];

@@ -8,7 +8,7 @@
 
 long call_io_uring_setup(struct task *task, struct call *call)
 {
-    /* With no parameters, a kernel that would let the program have a ring finds fault with their address. */
+    /* Probe with a null pointer. A kernel that allows io_uring answers EFAULT, and any other error is passed on. */
     long probe = os_syscall(call->number, 0, NULL);
     if (probe != -EFAULT)
         return probe;

@@ -4,8 +4,9 @@
 
 #include "shim/calls/call.h"
 
-/* Makes our program headers, as loaded, call our data read-only, which it is not. Does so only where the program's
- * malloc is not ours, as it is not under any leak checker. At start-up, before the guard. */
+/* Marks our data as read-only in the loaded program headers, so that it is not searched. It stays writable. This is
+ * done only if the program's malloc is not ours, which is so under every leak checker. At start-up, before the
+ * guard. */
 void leak_checkers_hide_our_data(bool heap_is_ours);
 
 /* LeakSanitizer stops the threads from a child that shares their memory, and reads their registers with ptrace. A

@@ -54,7 +54,8 @@ long call_pkey_mprotect(struct task *task, struct call *call)
     return (int)call->arguments[3] > 0 ? -EINVAL : call_mprotect(task, call);
 }
 
-/* Only a process's own memory takes more than hints, and only on recent kernels. */
+/* Only hints are passed on. Recent kernels accept other advice for a process's own memory, which would change pages
+ * without our knowing. */
 long call_process_madvise(struct task *task, struct call *call)
 {
     int advice = (int)call->arguments[3];

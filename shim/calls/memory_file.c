@@ -9,10 +9,10 @@
 #include <sys/vfs.h>
 #include <unistd.h>
 
-/* The program has moved such a file's position, so any read or write may be a transfer on it. */
+/* Set once the program has used lseek on a memory file. From then on any plain read or write may be on that file. */
 static atomic_bool has_sought;
 
-/* Another process's passes for ours, which only pins some pages for nothing. */
+/* Also true for another process's /proc/PID/mem. That is harmless, and only pins some pages for nothing. */
 static bool is_memory_file(long descriptor)
 {
     struct stat status = {0};

@@ -6,20 +6,20 @@
 
 #include <linux/aio_abi.h>
 
-/* The start of the mapping whose address is the context's name. Its events follow. */
+/* The header of the kernel's ring of events, which is mapped at the address that identifies the context. */
 struct ring_header {
     uint32_t id, capacity, head, tail;
     uint32_t magic, features[2], header_bytes;
 };
 
-/* All that an event says of its request. Several requests in flight may have the same. */
+/* The fields by which an event identifies its request. Several requests in flight may have the same values. */
 struct request {
     uint64_t context, block, data;
 };
 
 struct buffer {
     struct request request;
-    bool awaited; /* one buffer of each request in flight has this */
+    bool awaited; /* set on one buffer of each request in flight, to count them */
 };
 
 struct ring {
@@ -107,7 +107,8 @@ static struct ring *find_ring(uint64_t context)
     return NULL;
 }
 
-/* This comes before each submission, and a ring holds an event for all that can be in flight, so none is missed. */
+/* Ends the requests whose events have arrived. It runs before each submission, and the ring has space for all the
+ * requests in flight, so no event is overwritten unseen. */
 static void read_new_events(uint64_t context)
 {
     struct ring *ring = find_ring(context);

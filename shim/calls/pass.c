@@ -45,7 +45,8 @@ void call_pin(struct task *task, const struct call *call)
     pin(task, call);
 }
 
-/* A forked child makes a few of these and then execs, so it would start a steward for nothing. */
+/* These calls do not start a steward. A forked child often makes a few of them and then execs, so the thread would be
+ * wasted. */
 static bool is_brief(long number)
 {
     return number == SYS_close || number == SYS_dup2 || number == SYS_fcntl || number == SYS_getpid ||

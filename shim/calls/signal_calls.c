@@ -2,7 +2,7 @@
 #include "shim/calls/pass.h"
 #include "shim/signals/signals.h"
 
-/* The kernel clears the other bits, and programs probe for features by that. */
+/* The sa_flags that the kernel knows. It clears the others, and programs read the flags back to probe for features. */
 #define KNOWN_FLAGS 0xdc000807UL
 #define LEAST_STACK_BYTES 2048
 

@@ -1,4 +1,4 @@
-/* The system calls by which a task ends, lends the kernel an address for good, or changes what it may do. */
+/* The system calls by which a task ends, gives the kernel an address to keep, or changes what it may do. */
 #include "allocator/base/gate.h"
 #include "allocator/space.h"
 #include "shim/calls/pass.h"
@@ -112,7 +112,8 @@ long call_prctl(struct task *task, struct call *call)
     return call_pass(task, call);
 }
 
-/* Libraries probe for support with arguments that must fail. */
+/* Stands down only for a call that could take effect, since libraries probe for seccomp with arguments that must
+ * fail. */
 long call_seccomp(struct task *task, struct call *call)
 {
     const long *given = call->arguments;
@@ -122,8 +123,8 @@ long call_seccomp(struct task *task, struct call *call)
     return call_pass(task, call);
 }
 
-/* After these the process may no longer be able to open /proc or the swap directory. Some need it to have one thread,
- * and the others must not leave a thread behind with the old rights. */
+/* After these the process may no longer be able to open /proc or the swap directory. Our threads are stopped meanwhile:
+ * some of these calls need a process with one thread, and the others would leave ours with the old rights. */
 long call_confine(struct task *task, struct call *call)
 {
     if (!task->in_process)

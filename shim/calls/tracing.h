@@ -1,5 +1,6 @@
 /* Debuggers and probes. A traced process would stop at each of our signals, and its debugger would not find its evicted
- * pages. So one that a member of the job traces runs unmanaged. A tracer outside the job was put there knowingly. */
+ * pages. So one that a member of the job traces runs unmanaged. A tracer outside the job changes nothing, since the
+ * user chose to trace memstretch too. */
 #pragma once
 
 #include <stdbool.h>

@@ -14,8 +14,8 @@
 #define LEAST_PIECE (512 * KIB)
 /* Larger pieces save no time, and push out pages that are in use. */
 #define MOST_TIGHT_PIECE (4 * MIB)
-/* The sender's buffer bounds a local datagram, and not the receiver's. But the kernel holds it in one allocation, of
- * 4 MiB at most, and a few pages. */
+/* A local datagram is limited by the sender's buffer, so the receiver's says nothing of its size. But the kernel holds
+ * it in one allocation of at most 4 MiB, plus a few pages. */
 #define LARGEST_DATAGRAM (4 * MIB + 256 * KIB)
 #define PIECE_SEGMENTS IOV_MAX
 
@@ -44,7 +44,7 @@ static const struct form {
 };
 
 enum manner {
-    IN_ONE_CALL,  /* a record, or not ours to judge */
+    IN_ONE_CALL,  /* splitting it could change its meaning */
     ONE_DATAGRAM, /* one piece that is sure to hold it */
     ONE_PIECE,    /* a short read is as good as a long one */
     UNTIL_SIGNAL, /* a signal ends it early */
@@ -163,17 +163,18 @@ static struct call piece_call(const struct transfer *transfer, const struct call
     }
     if (form->offset && piece.arguments[form->offset] != -1)
         piece.arguments[form->offset] += (long)done;
-    /* One call that had sent something would return the count, and raise nothing. */
+    /* A single call that had already sent something would return the count, and not raise SIGPIPE. */
     if (done && form->writes && form->flags)
         piece.arguments[form->flags] |= MSG_NOSIGNAL;
     return piece;
 }
 
-/* A handler waits for the whole of a file's transfer, as one call would not have been interrupted. */
+/* Makes a later piece of a transfer on a file. The program's signal handlers wait until the last piece is done, since a
+ * single call would not have been interrupted. */
 static long continue_in_file(struct task *task, const struct call *piece)
 {
     call_pin(task, piece);
-    /* One call that met the file size limit would stop short there, and raise nothing. */
+    /* A single call that reached the file size limit would return a short count, and not raise SIGXFSZ. */
     uint64_t raised = OS_SIGNAL_BIT(SIGXFSZ);
     os_signal_mask(SIG_BLOCK, raised);
     long result = call_make(piece);

@@ -15,7 +15,7 @@
 #define WAKE_NANOSECONDS (50 * MILLISECOND)
 #define NO_TIMER (-1)
 
-/* The poke makes the guard repeat the call, which for these calls loses nothing. */
+/* Sets a timer that pokes this thread. The poke makes the guard repeat the call, which is harmless for these calls. */
 static int set_timer(const struct task *task)
 {
     struct sigevent event = {.sigev_notify = SIGEV_THREAD_ID, .sigev_signo = POKE_SIGNAL};
@@ -45,7 +45,7 @@ static void note_end(int pid, const struct rusage *usage)
 {
     size_t peak = (size_t)usage->ru_maxrss * KIB;
     if (children_peak_is_news(pid, peak)) {
-        /* Until its exec, a child's peak is its parent's. */
+        /* A child's peak includes its parent's size before the exec, so first see whether this process is to blame. */
         obstacle_review_peak();
         children_blame(pid);
     }
@@ -53,7 +53,7 @@ static void note_end(int pid, const struct rusage *usage)
     children_note_end(pid, peak);
 }
 
-/* The pid of the child that the call has told of, or 0. */
+/* The pid of the child that the call reported, or 0. */
 static int told_of(const struct call *call, long result)
 {
     siginfo_t info = {0};

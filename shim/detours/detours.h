@@ -8,7 +8,7 @@
 
 /* Counts a trap of a call that needs nothing but pinning, and whose only descriptor, if any, is its first argument. */
 void detours_note(const struct context *context, long number, bool has_descriptor);
-/* Opens or shuts them, before the program resumes. */
+/* Turns the detours on or off, before the program resumes. */
 void detours_update(void);
 /* Moves a program that a signal found in a stub to the same point in libc. */
 void detours_leave(struct context *context);

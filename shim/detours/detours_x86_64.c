@@ -21,7 +21,8 @@
 #define MOVE_OPCODE 0xb8
 #define JUMP_OPCODE 0xe9
 #define JUMP_BYTES 5
-/* The shared place has `mov offset(%rsp), %rax` there instead, which is as long. Its last byte is the offset. */
+/* At glibc's shared place for cancellable calls (see below), the instruction before the call is `mov offset(%rsp),
+ * %rax`, which has the same length. Its last byte is the offset. */
 #define LOAD_OPCODE "\x48\x8b\x44\x24"
 #define SHARED_NUMBERS 512
 #define SINGLE_STEP_FLAG 0x100
@@ -55,8 +56,8 @@ __asm__(".pushsection .text\n"
         ".popsection");
 
 /* From 2.41, glibc makes all the cancellable calls of a process with one thread (open, read, close, wait and so on)
- * from one shared place. Its stub looks up a ceiling by the call's number. A number is shut until the guard has noted
- * it, so a call that has a handler never passes. */
+ * from one shared place. Its stub looks up a ceiling by the call's number. A call keeps trapping until the guard has
+ * noted its number, so one that needs a handler never skips the guard. */
 struct shared_detour {
     intptr_t offset; /* of the number, from the stack pointer */
     uintptr_t call, after_call;
@@ -200,8 +201,8 @@ static void leave_shared_stub(greg_t *registers)
         registers[REG_RIP] = (greg_t)detour_shared.after_call;
     else if (at >= (uintptr_t)shared_stub_loaded)
         registers[REG_RIP] = (greg_t)detour_shared.call;
-    /* The number is not loaded yet, so start again. A program that steps itself would never get past this point, and
-     * may stay, since the stub has checked nothing so far. */
+    /* The number is not loaded yet, so go back to the jump in libc. A program that single-steps itself would then loop
+     * forever, so it stays in the stub, which is safe because nothing has been checked yet. */
     else if (!(registers[REG_EFL] & SINGLE_STEP_FLAG))
         registers[REG_RIP] = (greg_t)(detour_shared.call - JUMP_BYTES);
 }

@@ -102,7 +102,7 @@ static const struct flat_request flat_requests[] = {
     OUT_SPAN(SIOCGIFTXQLEN, SIOCSIFTXQLEN, struct ifreq),
     OUT_SPAN(SIOCGIFMAP, SIOCSIFMAP, struct ifreq),
     OUT_SPAN(SIOCDARP, SIOCSARP, struct arpreq),
-    OUT(TUNSETIFF, struct ifreq), /* these three claim to take an int */
+    OUT(TUNSETIFF, struct ifreq), /* the numbers of these three wrongly encode an int */
     OUT(TUNGETIFF, struct ifreq),
     OUT(TUNSETQUEUE, struct ifreq),
 

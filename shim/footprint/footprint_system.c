@@ -83,7 +83,7 @@ enum footprint_certainty footprint_keyctl(struct footprint_visitor *visitor, con
 }
 
 /* The sizes of a map's keys and values are not in the call, and every release adds pointers to the attributes. So this
- * is always a guess, widened by the buffers that are known to outgrow one. */
+ * is always a guess, to which we add the buffers that are known to be larger than a guess covers. */
 enum footprint_certainty footprint_bpf(struct footprint_visitor *visitor, const long arguments[6])
 {
     union bpf_attr attributes;

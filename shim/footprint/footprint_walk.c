@@ -5,7 +5,7 @@
 #include <string.h>
 #include <sys/uio.h>
 
-/* Copied at a time: most paths fit, and so does a signal stack. */
+/* This much is copied at a time: enough for most paths, and small enough for a signal stack. */
 #define BATCH_BYTES ((size_t)256)
 #define BATCH_WORDS (BATCH_BYTES / sizeof(uintptr_t))
 
@@ -15,9 +15,10 @@
 
 /* Four times the largest structure that an ioctl number can describe, yet cheap to bring in. */
 #define GUESSED_BYTES (64 * KIB)
-/* A word that follows a pointer is taken for its length up to this. More would put the limit at risk on a hunch. */
+/* A word that follows a pointer is taken for its length up to this. Pinning more on a guess could break the limit. */
 #define LONGEST_GUESSED_LENGTH (16 * MIB)
-/* Searched for pointers where a structure's size is unknown. What lies further on is mostly its neighbours. */
+/* A structure of unknown size is searched this far for pointers. What lies further on mostly belongs to other
+ * objects. */
 #define SEARCHED_BYTES ((size_t)256)
 #define MOST_SEARCHED_BYTES (16 * KIB)
 

@@ -18,7 +18,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-/* Beside a larger transfer the trap costs nothing, and the guard may have to cut it up. */
+/* Larger transfers go through the guard: the trap's cost is negligible for them, and they may have to be split. */
 #define MOST_BYTES (256 * KIB)
 
 static _Thread_local struct task *own_task __attribute__((tls_model("initial-exec")));
@@ -45,7 +45,7 @@ static long make_cancellable(struct task *task, long number, const long argument
     return result;
 }
 
-/* CALL_AGAIN if it is for libc to make. */
+/* Returns CALL_AGAIN if the call must go through libc instead. */
 static long try_direct(long number, const long arguments[6], int descriptor, struct span buffer, bool written)
 {
     if (!process.direct_calls_allowed || process.storage_sharers || span_bytes(buffer) > MOST_BYTES ||

@@ -37,7 +37,8 @@ static bool serve_fault(struct task *task, const siginfo_t *info, const struct c
     return served;
 }
 
-/* For an ordinary signal the kernel has seen to this already. */
+/* Whether a call that this signal interrupted should restart. For an ordinary signal the kernel has applied SA_RESTART
+ * already, so only owned signals are decided here. */
 static bool restarts_calls(const struct task *task, const siginfo_t *info)
 {
     int number = info->si_signo;
@@ -58,8 +59,8 @@ static void interrupt_our_code(struct task *task, const siginfo_t *info, struct 
     } else if (frame_is_copying(context) && !serve_fault(task, info, context)) {
         frame_fail_copy(context);
     }
-    /* Returning restores a mask. If an ordinary signal is in, be it this one or one that interrupted this handler, that
-     * mask must keep the next out, which would overwrite it. */
+    /* Returning restores the saved mask. Only one ordinary signal can be deferred at a time. So if one is, whether this
+     * one or one that interrupted this handler, that mask must block the next, which would overwrite it. */
     if (!signal_is_owned(number) || !signals_hold(task))
         context->mask |= ORDINARY_SIGNALS;
 }

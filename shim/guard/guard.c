@@ -16,7 +16,7 @@ static call_handler *const handlers[] = {
 #undef CALL
 };
 
-/* To the program our descriptors are closed ones, so the kernel is given a number that is never open. */
+/* Our descriptors must look closed to the program, so replace each with a number that is never open. */
 static void hide_our_descriptors(struct call *call)
 {
     bool onto = call->number == SYS_dup2 || call->number == SYS_dup3;

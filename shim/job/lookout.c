@@ -15,7 +15,8 @@ static struct {
     bool watching; /* under the lock; the thread may take a moment longer to end */
 } lookout;
 
-/* With the lock, so that a member that turns unmanaged just now finds the lookout either staying or gone. */
+/* Decides under the lock, so that when a member turns unmanaged just now, either this thread stays or `start` sees that
+ * a new one is needed. */
 static bool stays(void)
 {
     if (lookout.stopping)

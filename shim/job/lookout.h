@@ -15,7 +15,7 @@ void lookout_expect(void);
 /* For a process of the third kind. */
 void lookout_stand_in(struct task *task);
 
-/* As for the steward, which makes these calls. */
+/* Like the steward's functions of the same names, which call these. */
 void lookout_dismiss(void);
 void lookout_recall(void);
 void lookout_after_fork(void);

@@ -21,7 +21,7 @@ static struct {
     bool evictor_considered;
     unsigned dismissals;
     atomic_uint stopping;
-    struct standing declined; /* with which it was last found not to be needed */
+    struct standing declined; /* the standing at which a steward was last considered */
     uint64_t since, busy_then;
     bool idle;
 } steward;
@@ -71,11 +71,11 @@ static bool has_several_processors(void)
 static void start(struct os_thread *thread, void (*work)(void *))
 {
     gate_enter_alone();
-    /* It must open nothing itself: the number might be one that the program is about to use. */
+    /* Open our files now. The new thread must open none: it might take a number that the program is about to use. */
     bool is_ready = space_open_files();
     steward.stopping = 0;
     bool started = is_ready && os_thread_start(thread, work, NULL) == 0;
-    /* Before the gate opens: it tells a census not to use the program's descriptor table. */
+    /* Set this before leaving the gate, since it tells a census not to use the program's descriptor table. */
     if (thread == &steward.thread)
         member_set_steward(started);
     gate_leave_alone();

@@ -7,8 +7,8 @@
 
 /* Starts it, if it is needed and not running. Called from our handlers, with no lock held. */
 void steward_consider(struct task *task);
-/* For calls that need the process to have no other thread, or that every thread must make. It stays away from a
- * dismissal until the matching recall. */
+/* Stops our threads until the matching steward_recall. It is for calls that need the process to have no other thread,
+ * or that every thread must make. */
 void steward_dismiss(void);
 void steward_recall(void);
 void steward_after_fork(void);

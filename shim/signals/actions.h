@@ -1,6 +1,6 @@
-/* What the kernel is given in place of the program's signal actions. SIGSEGV, SIGBUS and SIGSYS are owned: really they
- * are always ours and never blocked, and the program has a make-believe of them. Every handler of the program's is
- * replaced by our entry. */
+/* What the kernel is given in place of the program's signal actions. SIGSEGV, SIGBUS and SIGSYS are "owned": we always
+ * catch them and never block them, and only emulate the program's actions and mask for them. All other signals are
+ * "ordinary". Every handler of the program's is replaced by our entry. */
 #pragma once
 
 #include "shim/task/task.h"
@@ -27,7 +27,7 @@ void actions_start(struct task *task, signal_entry *entry);
 int actions_install(int number, const struct os_sigaction *action);
 /* Whether that is our entry. */
 bool actions_is_caught(int number, const struct os_sigaction *action);
-/* From now on, a signal that would end the process lets it have its last words first. */
+/* From now on, catches the signals that would end the process, so that last_words_say runs first. */
 void actions_catch_deaths(struct task *task);
 void actions_after_fork(struct task *task);
 /* What CLONE_CLEAR_SIGHAND does. */

@@ -7,7 +7,7 @@
 #include <sys/auxv.h>
 #include <sys/resource.h>
 
-/* It is let grow by this, or by an eighth. */
+/* The stack's limit is raised by this much at a time, or by an eighth of its size if that is more. */
 #define LEAST_STEP (256 * KIB)
 /* An address further than this below the stack is no part of it, even with no limit. */
 #define LONGEST_JUMP (64 * GIB)

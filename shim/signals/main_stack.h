@@ -6,9 +6,11 @@
 #include "shim/task/task.h"
 
 void main_stack_start(struct task *task);
-/* For a fault. True if the address was within the program's limit and not the real one, and now is. */
+/* For a fault. If the address is within the program's limit but past the real one, raises the real one and returns
+ * true. */
 bool main_stack_reach(struct task *task, uintptr_t address);
-/* For a system call's stack pointer, above which the kernel may be the first to touch a page. */
+/* Raises the real limit to cover a system call's stack pointer. The kernel may be the first to touch a page above that,
+ * and would give EFAULT in place of a fault. */
 void main_stack_cover(struct task *task, uintptr_t address);
 /* Whether room has been made for these pages of it. */
 bool main_stack_holds(struct span span);

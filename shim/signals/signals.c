@@ -65,7 +65,7 @@ static void leave_to_kernel(struct task *task, const siginfo_t *info, bool force
         if (task->in_process)
             last_words_say(true);
         os_signal_action(number, &by_default, NULL);
-        /* It may have come through the passing mask of sigsuspend or the like. */
+        /* The program may have it blocked, if it came under the temporary mask of sigsuspend or the like. */
         task->context->mask &= ~OS_SIGNAL_BIT(number);
     }
     send_to_self(task, info);
@@ -126,7 +126,7 @@ void signals_deliver_due(struct task *task, bool and_hold)
         deliver(task, &signals->info, false);
         signals->deferred = false;
     }
-    /* One that comes later has set `attention`, and has its turn in the next round. */
+    /* A signal that comes after this has set `attention`, so the next round delivers it. */
     for (uint64_t due; holding && (due = due_owned(task));) {
         siginfo_t info = *signals_owned_info(task, __builtin_ctzll(due) + 1);
         signals->waiting &= ~OS_SIGNAL_BIT(info.si_signo);

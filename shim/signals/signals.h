@@ -5,8 +5,9 @@
 
 #include "shim/signals/actions.h"
 
-/* A poke is a signal that only makes a thread pass through our code. It cannot be SIGSYS: a pending signal swallows
- * another of its number, and while a swallowed fault happens again, a swallowed trap would skip its system call. */
+/* A poke is a signal that only makes a thread pass through our code. It cannot be SIGSYS: the kernel drops a signal if
+ * one of the same number is pending. A dropped fault just happens again, but a dropped trap would skip its system
+ * call. */
 #define POKE_SIGNAL SIGBUS
 #define STACK_AUTODISARM (1U << 31)
 
@@ -29,7 +30,7 @@ static inline void signals_set_mask(struct task *task, uint64_t mask)
 }
 
 bool signals_on_stack(const stack_t *stack, uintptr_t address);
-/* Lets no more ordinary signals in until the program resumes. False if one is in already. */
+/* Blocks ordinary signals until the program resumes. False if one has already been deferred. */
 bool signals_hold(struct task *task);
 /* Keeps a signal for later, and gets the task's attention. */
 void signals_defer(struct task *task, const siginfo_t *info);
@@ -39,7 +40,8 @@ bool signals_concern_program(struct task *task);
 void signals_force(struct task *task, const siginfo_t *info);
 /* Delivers those that were deferred and are not blocked. With `and_hold`, no other comes in afterwards. */
 void signals_deliver_due(struct task *task, bool and_hold);
-/* Makes the owned signals that wait pending in the kernel again. The caller has really blocked them. */
+/* Hands the undelivered owned signals back to the kernel as pending. The caller must have blocked them in the real
+ * mask. */
 void signals_return_waiting(struct task *task);
 void signals_poke(const struct task *task);
 bool signals_is_poke(const siginfo_t *info);

@@ -79,14 +79,14 @@ static bool take_the_lead(void)
 
 void stand_down_abandon(const char *deed)
 {
-    /* First, so that the others make room while its pages come back. */
+    /* Tell the job first, so that the other members make room while our pages come back. */
     if (!space_is_abandoned())
         member_turn_unmanaged(deed);
     space_abandon();
     member_mention_if_unwatched();
 }
 
-/* Nothing will hide them from now on, and in a sandbox a directory or /proc/self/mem would be a way out. */
+/* The guard will no longer hide our descriptors, and a directory or /proc/self/mem would be a way out of a sandbox. */
 static void close_our_descriptors(void)
 {
     if (space_has_split_descriptors())

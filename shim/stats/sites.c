@@ -17,7 +17,7 @@
 #define DUMP_PATIENCE 5000
 
 static struct sites_table *table;
-/* Faults come on threads that may hold this already, so they only try it. */
+/* The table's lock. A thread may fault while it holds this, so the fault path only tries it and never waits. */
 static atomic_bool table_taken;
 static atomic_bool load_settled;
 

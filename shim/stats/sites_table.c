@@ -2,11 +2,12 @@
 
 #include <string.h>
 
-/* A block of this many intervals always holds a sampling point, and stands for itself alone. */
+/* A block this many intervals long is always sampled, and its weight is its own size. */
 #define EXACT_INTERVALS 2
 /* Of a large block's pages, a survey looks at this many. */
 #define MOST_PROBES 64
-/* A survey visits every sample. An allocation earns it this many visits, and a fault one. */
+/* A survey visits every sample, so it waits until enough visits have been earned: this many for each sampled
+ * allocation, and one for each fault. */
 #define VISITS_AN_ALLOCATION 16
 #define LEAST_SURVEY_EFFORT 64
 
@@ -151,7 +152,8 @@ void sites_table_add(struct sites_table *table, struct sample sample, const uint
     while (table->sample_count == MOST_SAMPLES)
         thin(table);
     size_t at = position(table, sample.address);
-    /* What it overlaps was freed behind our back, by another function of the program's allocator. */
+    /* Any sample that overlaps the new block was freed without our seeing it, by another function of the program's
+     * allocator. */
     while (at < table->sample_count && table->samples[at].address < sample.address + sample.size)
         remove_at(table, at);
     sample.site = site_of(table, frames);

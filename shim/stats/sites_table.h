@@ -8,7 +8,7 @@
 #define SITE_FRAMES 16
 #define MOST_SITES 4096
 #define MOST_SAMPLES 8192
-/* Unwinding takes about a microsecond, and filling this many bytes a hundred. */
+/* Unwinding takes about a microsecond and filling this many bytes about a hundred, so sampling costs about 1%. */
 #define FIRST_SAMPLE_INTERVAL (256 * KIB)
 #define SAMPLE_FILTER_BITS 18
 

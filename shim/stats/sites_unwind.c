@@ -14,7 +14,7 @@
 #include <unistd.h>
 
 #define LIBUNWIND "libunwind.so.8"
-/* Between libunwind and malloc's caller. */
+/* The most frames that lie between libunwind and malloc's caller. */
 #define MOST_OWN_FRAMES 6
 #define NO_PIPE (-2)
 
@@ -41,7 +41,8 @@ static long pretend_syscall(long number, long a, long b, long c, long d, long e,
 {
     if (number != SYS_write || (int)a != NO_PIPE)
         return syscall(number, a, b, c, d, e, f);
-    /* The kernel reads the mask before it refuses the operation. */
+    /* Test the address with an invalid sigprocmask. The kernel reads the mask first, so EINVAL means that it is
+     * readable. */
     if (b && os_syscall(SYS_rt_sigprocmask, -1, b & ~7L, NULL, sizeof(uint64_t)) == -EINVAL)
         return 1;
     errno = EFAULT;

@@ -26,7 +26,8 @@
 
 /* Holds the sites even if every byte of every name needs an escape. Only what is written takes memory. */
 #define DUMP_BYTES (4 * MIB)
-/* A millisecond apart. Writing a dump takes less than one, but its writer may have to wait for a core. */
+/* Tries for the file's lock, a millisecond apart. Writing a dump takes less than that, but the writer may have to wait
+ * for a core. */
 #define LOCK_TRIES 500
 /* What the writers below return, besides zero and a negative errno, when they leave a file as it is. */
 #define PLACE_IS_TAKEN 1
@@ -64,7 +65,7 @@ void stats_start(char **arguments)
         used += os_format(command + used, sizeof command - used, argument == arguments ? "%s" : " %s", *argument);
     if (wants_summary() && member_is_first()) {
         os_fd_adopt(&summary_file, os_syscall(SYS_dup, STDERR_FILENO));
-        /* For a kernel with no guard, on which we see no clone. */
+        /* Without the guard we see no clone, so a fork handler has to close it in the child. */
         pthread_atfork(NULL, NULL, stats_close_stderr);
     }
     if (!wants_summary() && process.settings.sites)
@@ -110,8 +111,8 @@ static void summarize(void)
     totals.needed_peak_bytes = size_max(totals.needed_peak_bytes, totals.peak_bytes);
     if (member_is_first() && os_fd_is_open(&summary_file))
         os_write_quietly(summary_file.number, text, stats_summarize(text, sizeof text, &totals));
-    /* A process that stands down lives on, and has children that we do not see. The child of a vfork may not have run
-     * yet, and still needs the number to find its own copy. */
+    /* Let go of our copy of stderr, since a process that stands down lives on and has children that we do not see. The
+     * child of a vfork may not have run yet, and still needs the number to find its own copy. */
     if (space_has_split_descriptors())
         stats_replace_stderr();
     else

@@ -188,8 +188,8 @@ void program_inspect(struct program *program, const struct program_host *host, i
         is_script = inspect_file(program, host, AT_FDCWD, program->culprit, 0);
 }
 
-/* Nothing of ours will see what an unmanaged program starts, so the system's own programs must be able to take what it
- * passes on. Where the system's loader exists and /lib does, so does $LIB. */
+/* We cannot adjust LD_PRELOAD for what an unmanaged program starts, so pass it on only if the system's own programs can
+ * load the library. If the system's loader and /lib both exist, so does the $LIB of GLIBC_ONLY. */
 static enum program_preload preload_for_descendants(const struct program_host *host)
 {
     bool fits = judge_loader(SYSTEM_LOADER, host) == PROGRAM_MANAGEABLE &&

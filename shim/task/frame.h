@@ -1,5 +1,5 @@
 /* The program's registers as a signal handler sees them, the kernel's signal frames, and the few routines that need
- * assembly. This is all that the shim knows of x86-64. */
+ * assembly. All of it is specific to x86-64. */
 #pragma once
 
 #include "os/signal.h"
@@ -94,7 +94,7 @@ void frame_interrupt(struct context *context, bool restart);
 bool frame_is_copying(const struct context *context);
 /* Makes the copy return false. */
 void frame_fail_copy(struct context *context);
-/* Completes os_cycles in a thread that has forbidden itself the cycle counter. False for any other fault. */
+/* Emulates the rdtsc of os_cycles in a thread that has disabled it with PR_SET_TSC. False for any other fault. */
 bool frame_read_cycles(struct context *context, const siginfo_t *info);
 
 /* frame_x86_64.S */

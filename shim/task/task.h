@@ -63,7 +63,7 @@ struct task {
     struct task_signals signals;
     struct thread_record record;
     struct signal_actions own_actions;
-    _Alignas(16) struct context last_context; /* outside the stack, for leaving it for good */
+    _Alignas(16) struct context last_context; /* a copy off our stack, with which standing down resumes */
 };
 
 static inline struct task *task_of(const struct context *context)
