@@ -7,7 +7,7 @@
 /* Bounds how long a past phase of the program counts. */
 #define MOST_CREDIT 1024
 #define MOST_DEBT 64
-/* While in debt, one bet in so many is made all the same, to see whether things have changed. */
+/* While an account has too little credit, one bet in this many is made anyway, to see whether things have changed. */
 #define EXPLORE_EVERY 32
 
 static void add(struct read_only *policy, enum bet bet, long amount)

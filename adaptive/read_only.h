@@ -1,6 +1,6 @@
 /* Whether pages that fault on a read come back read-only. One that is still unwritten at its next eviction need not be
  * frozen, which interrupts every running thread. If its packed copy was kept, it need not be compressed either. One
- * that is written costs a second trap. So each kind of bet has an account, and is made while that is in credit. */
+ * that is written costs a second trap. So each kind of bet has an account, and is made while that has enough credit. */
 #pragma once
 
 #include <stdbool.h>

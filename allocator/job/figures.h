@@ -1,4 +1,4 @@
-/* What a job tells people about itself. Nothing is decided by these. */
+/* What a job reports about itself. The census also uses a member's `resident_bytes`; the rest is only for people. */
 #pragma once
 
 #include "allocator/job/counters.h"

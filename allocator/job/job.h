@@ -1,7 +1,8 @@
 /* What a job's processes share: a memfd that each keeps open and mapped, so it goes when the last of them does.
  *
- * There is no lock, so a member may be killed or stopped at any instant. Each writes only its own row, apart from the
- * census, which corrects what a member cannot know of itself and clears the rows of the dead. */
+ * There is no lock, so a member may be killed or stopped at any instant. Each writes its own row. A parent also sets up
+ * and clears its child's, a debugger marks its tracee's, and the census corrects what a member cannot know of itself
+ * and clears the rows of the dead. */
 #pragma once
 
 #include "allocator/job/figures.h"

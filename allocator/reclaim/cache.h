@@ -12,7 +12,7 @@ void cache_start(void);
 void cache_set_room(size_t bytes);
 size_t cache_room_bytes(void);
 const struct cache_policy *cache_sizing(void);
-/* The accounts of the bets on pages that come back read-only and keep their copies. */
+/* The accounts of the bets on pages that come back read-only (adaptive/read_only.h). */
 struct read_only *cache_bets(void);
 /* The last error that kept a page out of swap, or 0. */
 int cache_swap_error(void);

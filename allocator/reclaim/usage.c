@@ -117,7 +117,7 @@ void usage_close_rollup(void)
     usage.rollup_considered = false;
 }
 
-/* What is resident beside the `known` bytes. smaps_rollup counts the page tables, so it is exact, but slow. */
+/* What is resident beside the `known` bytes. smaps_rollup walks the page tables, so it is exact, but slow. */
 static size_t unknown_bytes(const struct os_statm *statm, size_t known)
 {
     struct drift_reading rough = {statm->resident_bytes, statm->file_bytes, known};
