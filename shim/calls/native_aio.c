@@ -210,8 +210,8 @@ long call_io_destroy(struct task *task, struct call *call)
 
 void native_aio_after_fork(void)
 {
+    aio.lock = (struct os_lock){0};
     if (!aio.attached)
         return;
-    aio.lock = (struct os_lock){0};
     aio.ring_count = aio.record.pins.listed_count = 0;
 }
