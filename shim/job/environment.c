@@ -126,7 +126,7 @@ static void strip(char **from, char **end)
 }
 
 /* The library's own path, if the loader came to it by way of GLIBC_ONLY. */
-static const char *without_detour(const char *path)
+static const char *plain_library_path(const char *path)
 {
     const char *end = path[0] == '/' ? strstr(path, GLIBC_ONLY_END "/") : NULL;
     const char *rest = end ? end + strlen(GLIBC_ONLY_END) : path;
@@ -139,7 +139,7 @@ void environment_start(char **arguments, char **environment)
     os_format(program_name, sizeof program_name, "%s", slash ? slash + 1 : name);
     Dl_info self;
     if (dladdr(&process, &self) && self.dli_fname)
-        library = keep("", 0, without_detour(self.dli_fname), true);
+        library = keep("", 0, plain_library_path(self.dli_fname), true);
     target_start(library);
 
     char **end = environment, **marker = NULL, *loaded[MOST_SETTINGS + MOST_OTHERS + 2] = {0}, limit[48];
