@@ -5,7 +5,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
-from benchmark.guest import kernel, machine, rivals
+from benchmark.guest import kernel, machine
 from benchmark.project import BUILD, ROOT, BenchError, run_script
 
 PYTHON = "/usr/bin/python3"
@@ -44,6 +44,10 @@ def programs(options: argparse.Namespace) -> int:
 
 
 def bench(options: argparse.Namespace) -> int:
+    # Imported only now, since it needs psutil, which main has just installed.
+    from benchmark.guest import rivals
+
+    options.programs = options.programs or list(rivals.PROGRAMS)
     for name in options.programs:
         if name not in rivals.PROGRAMS:
             raise BenchError(f"no program is called '{name}'; there are {', '.join(rivals.PROGRAMS)}")
@@ -77,8 +81,7 @@ def parse_arguments() -> argparse.Namespace:
     action.set_defaults(action=programs)
 
     action = actions.add_parser("bench", help="memstretch beside zswap and zram")
-    action.add_argument("-p", "--programs", type=lambda text: text.split(","), default=list(rivals.PROGRAMS),
-                        metavar="A,B")
+    action.add_argument("-p", "--programs", type=lambda text: text.split(","), metavar="A,B")
     action.add_argument("--full", action="store_true", help="on the inputs of scripts/bench, in place of small ones")
     action.add_argument("-s", "--share", type=int, default=50, metavar="PERCENT", help="of the plain peak (50)")
     action.add_argument("-r", "--repeats", type=int, default=1, metavar="N")
@@ -96,6 +99,7 @@ def main() -> int:
     options = parse_arguments()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the guest's disks are removed
     try:
+        run_script("install-packages", "guest")
         if options.action in (test, programs):
             run_script("install-packages", "test")
         run_script("build", *(["-DMEMSTRETCH_TESTS=ON"] if options.action in (test, programs) else []))
