@@ -116,6 +116,21 @@ bool signals_concern_program(struct task *task)
     return false;
 }
 
+int signals_next_due(struct task *task)
+{
+    struct task_signals *signals = &task->signals;
+    signals->attention = 0;
+    if (signals->deferred)
+        return signals->info.si_signo;
+    for (uint64_t due = due_owned(task); due; due &= due - 1) {
+        int number = __builtin_ctzll(due) + 1;
+        if (signals->actions->of[number].handler != (uintptr_t)SIG_IGN)
+            return number;
+        signals->waiting &= ~OS_SIGNAL_BIT(number);
+    }
+    return 0;
+}
+
 void signals_deliver_due(struct task *task, bool and_hold)
 {
     struct task_signals *signals = &task->signals;

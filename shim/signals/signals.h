@@ -36,6 +36,9 @@ bool signals_hold(struct task *task);
 void signals_defer(struct task *task, const siginfo_t *info);
 /* Whether the program would have had EINTR too. */
 bool signals_concern_program(struct task *task);
+/* The signal that the program will get when it resumes, or 0. Drops those that it ignores and clears `attention`, so
+ * that after a 0 the caller can go on waiting. */
+int signals_next_due(struct task *task);
 /* Delivers as the kernel does a fault: fatally, if it is blocked or ignored. */
 void signals_force(struct task *task, const siginfo_t *info);
 /* Delivers those that were deferred and are not blocked. With `and_hold`, no other comes in afterwards. */
