@@ -39,7 +39,9 @@ static void start(const struct task *task)
     if (!task->in_process || task->has_own_descriptors || space_is_abandoned() || !member_needs_lookout())
         return;
     os_lock(&lookout.lock, RANK_LOOKOUT);
-    if (!lookout.watching && !lookout.dismissals) {
+    if (lookout.dismissals) {
+        lookout.expected = true; /* try again after the recall */
+    } else if (!lookout.watching) {
         os_thread_join(&lookout.thread);
         lookout.stopping = 0;
         lookout.watching = os_thread_start(&lookout.thread, run, NULL) == 0;
