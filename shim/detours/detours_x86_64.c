@@ -97,9 +97,11 @@ static size_t shared_call_count;
 static size_t detour_count;
 static bool open_now;
 
+/* A thread of ours rules detours out, since only the guard can hide it from a program that looks in /proc. */
 static bool may_pass(void)
 {
-    return !space_is_tight() && process.running == 1 && !member_has_steward() && !space_is_abandoned();
+    bool has_our_threads = member_has_steward() || process.has_lookout;
+    return !space_is_tight() && process.running == 1 && !has_our_threads && !space_is_abandoned();
 }
 
 /* Replaces the instruction before the call with a jump to the stub. */

@@ -45,12 +45,26 @@ static void start(const struct task *task)
         os_thread_join(&lookout.thread);
         lookout.stopping = 0;
         lookout.watching = os_thread_start(&lookout.thread, run, NULL) == 0;
+        process.has_lookout = lookout.watching;
+    }
+    os_unlock(&lookout.lock);
+}
+
+/* For a lookout that has ended by itself. */
+static void note_end(void)
+{
+    os_lock(&lookout.lock, RANK_LOOKOUT);
+    if (!lookout.watching && !lookout.dismissals) {
+        os_thread_join(&lookout.thread);
+        process.has_lookout = false;
     }
     os_unlock(&lookout.lock);
 }
 
 void lookout_consider(struct task *task)
 {
+    if (process.has_lookout && !lookout.thread.tid && task->in_process)
+        note_end();
     unsigned serial = member_unmanaged_serial();
     if ((serial == lookout.seen_serial && !lookout.expected) || !task->in_process || task->has_own_descriptors)
         return;
@@ -83,6 +97,7 @@ void lookout_dismiss(void)
     /* It comes back after the recall. */
     lookout.expected = lookout.expected || lookout.watching;
     lookout.watching = false;
+    process.has_lookout = false;
 }
 
 void lookout_recall(void)
@@ -98,6 +113,7 @@ void lookout_after_fork(void)
     lookout.lock = (struct os_lock){0};
     lookout.dismissals = 0;
     lookout.expected = lookout.watching = false;
+    process.has_lookout = false;
     os_thread_forget(&lookout.thread);
     member_forget_lookout();
 }

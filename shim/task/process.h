@@ -10,6 +10,7 @@ struct process {
     int pid;
     atomic_bool standing_down;
     atomic_bool direct_calls_allowed;
+    atomic_bool has_lookout;
     atomic_int storage_sharers; /* tasks that use the thread-local storage of another */
     struct rlimit stack_limit;  /* as shown to the program */
     struct signal_actions actions;
