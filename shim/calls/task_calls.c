@@ -134,7 +134,7 @@ long call_confine(struct task *task, struct call *call)
     space_open_files();
     gate_leave_alone();
     long result = call_pass(task, call);
-    steward_recall();
+    steward_recall(task);
     return result;
 }
 

@@ -100,7 +100,7 @@ static bool open_now;
 /* A thread of ours rules detours out, since only the guard can hide it from a program that looks in /proc. */
 static bool may_pass(void)
 {
-    bool has_our_threads = member_has_steward() || process.has_lookout;
+    bool has_our_threads = member_has_steward() || process.has_lookout || process.threads_are_away;
     return !space_is_tight() && process.running == 1 && !has_our_threads && !space_is_abandoned();
 }
 

@@ -51,6 +51,8 @@ static long try_direct(long number, const long arguments[6], int descriptor, str
     if (!process.direct_calls_allowed || process.storage_sharers || span_bytes(buffer) > MOST_BYTES ||
         file_pages_need_checking() || os_fd_is_ours(descriptor) || thread_count_may_be_in(descriptor))
         return CALL_AGAIN;
+    if (process.threads_are_away)
+        return CALL_AGAIN;
     /* The file may be /proc/self/mem. */
     if ((number == SYS_pread64 || number == SYS_pwrite64) && regions_may_watch((uintptr_t)arguments[3]))
         return CALL_AGAIN;

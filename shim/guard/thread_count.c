@@ -93,6 +93,6 @@ long thread_count_keep_true(struct task *task, struct call *call, call_handler *
         return handler(task, call);
     steward_dismiss();
     long result = handler(task, call);
-    steward_recall();
+    steward_recall(task);
     return result;
 }

@@ -14,6 +14,10 @@
 
 /* A program is idle once it has been in system calls, using little processor time, for this long. */
 #define IDLE_AFTER (6 * MILLISECOND)
+/* Stopping and starting our threads takes about 0.1 ms. So that a program that polls /proc loses little, a recall
+ * starts them at most once in this long on average. The burst covers a sandbox's run of calls that give up rights. */
+#define RESTART_INTERVAL (5 * MILLISECOND)
+#define RESTART_BURST 64
 
 static struct {
     struct os_lock lock;
@@ -22,6 +26,7 @@ static struct {
     unsigned dismissals;
     atomic_uint stopping;
     struct standing declined; /* the standing at which a steward was last considered */
+    uint64_t restarts_paid_until;
     uint64_t since, busy_then;
     bool idle;
 } steward;
@@ -91,6 +96,8 @@ void steward_consider(struct task *task)
     if ((!considers_steward && !considers_evictor) || !task->in_process || task->has_own_descriptors)
         return;
     os_lock(&steward.lock, RANK_STEWARD);
+    if (!steward.dismissals)
+        process.threads_are_away = false;
     bool may_start = !steward.dismissals && !space_is_abandoned() && !space_has_split_descriptors();
     if (may_start && !steward.thread.last_tid) {
         steward.declined = now;
@@ -109,6 +116,8 @@ void steward_dismiss(void)
 {
     os_lock(&steward.lock, RANK_STEWARD);
     steward.dismissals++;
+    if (steward.thread.last_tid || process.has_lookout)
+        process.threads_are_away = true;
     lookout_dismiss();
     if (steward.thread.last_tid || steward.evictor.last_tid) {
         steward.stopping = 1;
@@ -123,19 +132,34 @@ void steward_dismiss(void)
     os_unlock(&steward.lock);
 }
 
-void steward_recall(void)
+static bool can_afford_restart(void)
+{
+    uint64_t now = os_nanoseconds(CLOCK_MONOTONIC);
+    if (steward.restarts_paid_until > now + RESTART_BURST * RESTART_INTERVAL)
+        return false;
+    steward.restarts_paid_until = size_max(steward.restarts_paid_until, now) + RESTART_INTERVAL;
+    return true;
+}
+
+void steward_recall(struct task *task)
 {
     os_lock(&steward.lock, RANK_STEWARD);
     steward.dismissals--;
     lookout_recall();
     steward.declined = (struct standing){0};
+    if (task->has_own_descriptors)
+        process.threads_are_away = false; /* it cannot start them, so trapping its calls would gain nothing */
+    bool restarts = process.threads_are_away && !steward.dismissals && can_afford_restart();
     os_unlock(&steward.lock);
+    if (restarts)
+        steward_consider(task);
 }
 
 void steward_after_fork(void)
 {
     steward.lock = (struct os_lock){0};
     steward.dismissals = 0;
+    process.threads_are_away = false;
     steward.declined = (struct standing){0};
     steward.evictor_considered = false;
     lookout_after_fork();

@@ -10,5 +10,6 @@ void steward_consider(struct task *task);
 /* Stops our threads until the matching steward_recall. It is for calls that need the process to have no other thread,
  * or that every thread must make. */
 void steward_dismiss(void);
-void steward_recall(void);
+/* Starts them again. If that has happened too often lately, it is left to the next fault or call that may wait. */
+void steward_recall(struct task *task);
 void steward_after_fork(void);

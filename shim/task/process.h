@@ -11,6 +11,8 @@ struct process {
     atomic_bool standing_down;
     atomic_bool direct_calls_allowed;
     atomic_bool has_lookout;
+    /* The steward or the lookout has stepped aside. No call may skip the guard, which is what starts them again. */
+    atomic_bool threads_are_away;
     atomic_int storage_sharers; /* tasks that use the thread-local storage of another */
     struct rlimit stack_limit;  /* as shown to the program */
     struct signal_actions actions;

@@ -15,3 +15,13 @@ Test(our_threads, the_lookout_stays_hidden_from_detours)
 {
     expect_success("$SCENARIOS/our_threads stay_hidden_from_detours $SCENARIOS/static_holder", "MEMSTRETCH_LIMIT=4G");
 }
+
+Test(our_threads, the_lookout_comes_back)
+{
+    expect_success("$SCENARIOS/our_threads come_back $SCENARIOS/static_holder", "MEMSTRETCH_LIMIT=4G");
+}
+
+Test(our_threads, the_steward_comes_back)
+{
+    expect_success("$SCENARIOS/our_threads come_back /bin/cat", "MEMSTRETCH_LIMIT=128M");
+}

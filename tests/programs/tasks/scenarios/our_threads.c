@@ -77,3 +77,16 @@ SCENARIO(stay_hidden_from_detours)
     CHECK(count_own_threads() == 1);
     read_own_status();
 }
+
+SCENARIO(come_back)
+{
+    start_witness();
+    fill(map_pages(16 * MEGABYTE), 16 * MEGABYTE, 1);
+    start_neighbour();
+    read_own_status();
+    CHECK(has_our_thread());
+    CHECK(unshare(CLONE_THREAD) == 0 && has_our_thread()); /* unshare fails in a process of several threads */
+    for (int i = 0; i < MANY; i++)
+        read_own_status();
+    CHECK(count_own_threads() == 1 && has_our_thread());
+}
