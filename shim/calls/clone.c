@@ -104,6 +104,8 @@ static void become_only_task(struct task *task)
     task->has_own_descriptors = false;
     process.pid = (int)os_syscall(SYS_getpid);
     process.standing_down = false;
+    process.ender = NULL;
+    process.ender_has_spoken = false;
     task_count_running(1 - process.running);
 }
 

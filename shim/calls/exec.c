@@ -6,6 +6,7 @@
 #include "shim/job/lookout.h"
 #include "shim/signals/main_stack.h"
 #include "shim/signals/signals.h"
+#include "shim/stats/last_words.h"
 #include "shim/target/target.h"
 #include "shim/task/tasks.h"
 
@@ -111,6 +112,7 @@ static void leave_management(struct departure *departure, struct exec_path path,
 
 long call_exec(struct task *task, struct call *call)
 {
+    last_words_give_way(task);
     struct exec_path path = path_of(call);
     call_pin(task, &(struct call){SYS_faccessat, {path.directory, path.address}});
     enum target target = target_inspect(path.directory, path.address, path.flags);

@@ -65,11 +65,8 @@ long call_sigpending(struct task *task, struct call *call)
     return copy_out(call->arguments[0], &pending, (size_t)call->arguments[1]) ? 0 : -EFAULT;
 }
 
-long call_sigtimedwait(struct task *task, struct call *call)
+static long await_with_owned(struct task *task, struct call *call, uint64_t set)
 {
-    uint64_t set;
-    if (call->arguments[3] != sizeof set || !copy_in(&set, call->arguments[0], sizeof set) || !(set & OWNED_SIGNALS))
-        return call_pass(task, call);
     long destination = call->arguments[1], result;
     siginfo_t info = {0};
     uint64_t waiting = task->signals.waiting & set;
@@ -84,6 +81,51 @@ long call_sigtimedwait(struct task *task, struct call *call)
     if (result > 0 && signals_is_poke(&info))
         return CALL_AGAIN;
     return result > 0 && destination && !copy_out(destination, &info, sizeof info) ? -EFAULT : result;
+}
+
+long call_sigtimedwait(struct task *task, struct call *call)
+{
+    uint64_t set;
+    if (call->arguments[3] != sizeof set || !copy_in(&set, call->arguments[0], sizeof set))
+        return call_pass(task, call);
+    task->signals.awaited = set;
+    long result = set & OWNED_SIGNALS ? await_with_owned(task, call, set) : call_pass(task, call);
+    task->signals.awaited = 0;
+    return result;
+}
+
+static bool is_aimed_at_self(const struct call *call)
+{
+    int target = (int)call->arguments[0];
+    bool at_own_group = target == 0 || (target < -1 && target == -os_syscall(SYS_getpgid, 0));
+    return target == process.pid || (call->number == SYS_kill && at_own_group);
+}
+
+/* Whether the signal is sure to end the process, and we catch it only to say our last words. */
+static bool is_caught_death(const struct task *task, int number)
+{
+    if (number < 1 || number > OS_SIGNALS || signal_is_owned(number) || (signals_mask(task) & OS_SIGNAL_BIT(number)))
+        return false;
+    FOR_EACH_TASK (other)
+        if (other->state == TASK_RUNNING && (other->signals.awaited & OS_SIGNAL_BIT(number)))
+            return false;
+    const struct os_sigaction *action = &task->signals.actions->of[number];
+    return !action_has_handler(action) && actions_is_caught(number, action);
+}
+
+/* In a plain run, a thread that sends its own process a fatal signal never returns from the call. A signal that we
+ * catch may go to another thread, and the sender could run on and exit first. So the sender takes the signal too. */
+long call_kill(struct task *task, struct call *call)
+{
+    int number = (int)call->arguments[1];
+    if (!task->in_process || process.running == 1 || !is_caught_death(task, number) || !is_aimed_at_self(call))
+        return call_pass(task, call);
+    if (!signals_hold(task))
+        return CALL_AGAIN;
+    long result = call_pass(task, call);
+    if (result == 0)
+        signals_defer(task, &(siginfo_t){.si_signo = number, .si_code = SI_USER, .si_pid = process.pid});
+    return result;
 }
 
 static long set_stack(struct task *task, stack_t stack)

@@ -15,9 +15,9 @@
 #include <linux/sched.h>
 #include <linux/seccomp.h>
 
-static void end_process(const struct call *call)
+static void end_process(struct task *task, const struct call *call)
 {
-    last_words_say((uint8_t)call->arguments[0] != 0);
+    last_words_say(task, (uint8_t)call->arguments[0] != 0);
 }
 
 long call_exit(struct task *task, struct call *call)
@@ -40,7 +40,7 @@ long call_exit(struct task *task, struct call *call)
     gate_leave_alone();
     if (is_last) {
         steward_dismiss();
-        end_process(call);
+        end_process(task, call);
     }
     return call_make(call);
 }
@@ -54,7 +54,7 @@ long call_exit_group(struct task *task, struct call *call)
     FOR_EACH_TASK (owner)
         if (owner->state == TASK_RUNNING)
             task_pin_robust_list(task, owner);
-    end_process(call);
+    end_process(task, call);
     return call_make(call);
 }
 

@@ -63,7 +63,7 @@ static void leave_to_kernel(struct task *task, const siginfo_t *info, bool force
     if (actions_is_caught(number, &by_default)) {
         os_signal_mask(SIG_BLOCK, OS_SIGNAL_BIT(number));
         if (task->in_process)
-            last_words_say(true);
+            last_words_say(task, true);
         os_signal_action(number, &by_default, NULL);
         /* The program may have it blocked, if it came under the temporary mask of sigsuspend or the like. */
         task->context->mask &= ~OS_SIGNAL_BIT(number);

@@ -2,8 +2,11 @@
  * held. */
 #pragma once
 
-#include <stdbool.h>
+#include "shim/task/task.h"
 
 /* If the process then fails, a line names the setting that would have allowed it. */
 void last_words_note_refused_io_uring(void);
-void last_words_say(bool has_failed);
+/* The first thread to call this decides how the process ends, as it would have in a plain run. Others give way. */
+void last_words_say(struct task *task, bool has_failed);
+/* If another thread is ending the process, waits for that. */
+void last_words_give_way(const struct task *task);

@@ -13,6 +13,8 @@ struct process {
     atomic_bool has_lookout;
     /* The steward or the lookout has stepped aside. No call may skip the guard, which is what starts them again. */
     atomic_bool threads_are_away;
+    struct task *_Atomic ender; /* the first thread that began to end the process */
+    atomic_bool ender_has_spoken;
     atomic_int storage_sharers; /* tasks that use the thread-local storage of another */
     struct rlimit stack_limit;  /* as shown to the program */
     struct signal_actions actions;

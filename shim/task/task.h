@@ -40,7 +40,8 @@ struct task_signals {
     uint64_t blocked;       /* the owned signals that the program believes it has blocked */
     bool interrupted_wait;  /* sigsuspend or the like has just failed with EINTR under `wait_mask` */
     uint64_t wait_mask;
-    stack_t stack; /* the program's own alternate stack */
+    atomic_ullong awaited; /* the signals for which it is in sigtimedwait */
+    stack_t stack;         /* the program's own alternate stack */
     struct signal_actions *actions;
     siginfo_t info, owned_info[OWNED_SIGNAL_COUNT];
 };

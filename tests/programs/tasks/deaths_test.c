@@ -43,6 +43,16 @@ Test(deaths, through_a_passing_mask)
     expect_last_words("through_a_passing_mask", SIGUSR1);
 }
 
+Test(deaths, before_the_sender_can_exit)
+{
+    expect_last_words("before_the_sender_can_exit", SIGTERM);
+}
+
+Test(deaths, with_an_exit_during_the_last_words)
+{
+    expect_same("$SCENARIOS/deaths with_an_exit_during_the_last_words 15", TIGHT);
+}
+
 Test(deaths, after_its_own_handler)
 {
     expect_last_words("after_its_own_handler", SIGINT);

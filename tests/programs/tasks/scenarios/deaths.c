@@ -47,6 +47,54 @@ SCENARIO(through_a_passing_mask)
     sigsuspend(&none);
 }
 
+static void *kill_and_exit(void *number)
+{
+    CHECK(usleep(20000) == 0 && kill(getpid(), *(int *)number) == 0);
+    CHECK(write(STDERR_FILENO, "alive", 5) == 5);
+    _exit(1);
+}
+
+SCENARIO(before_the_sender_can_exit)
+{
+    int number = prepare();
+    start_thread(kill_and_exit, &number);
+    pause();
+}
+
+static void *exit_once_main_writes(void *main_thread)
+{
+    char path[64], text[32] = "";
+    snprintf(path, sizeof path, "/proc/self/task/%d/syscall", getpid());
+    CHECK(pthread_kill((pthread_t)main_thread, (int)strtol(scenario_argument, NULL, 10)) == 0);
+    while (strtol(text, NULL, 10) != SYS_write) {
+        int file = open(path, O_RDONLY);
+        CHECK(usleep(1000) == 0 && read(file, text, sizeof text - 1) > 0 && close(file) == 0);
+    }
+    _exit(0);
+}
+
+/* After a refused io_uring_setup the last words include a warning. A full pipe holds that up. */
+SCENARIO(with_an_exit_during_the_last_words)
+{
+    int number = prepare(), errors[2], status;
+    char page[PAGE] = "";
+    CHECK(pipe(errors) == 0 && fcntl(errors[1], F_SETPIPE_SZ, PAGE) == PAGE && write(errors[1], page, PAGE) == PAGE);
+    pid_t child = fork();
+    if (child == 0) {
+        CHECK(dup2(errors[1], STDERR_FILENO) == STDERR_FILENO);
+        execl("/proc/self/exe", "deaths", "race_with_the_last_words", scenario_argument, NULL);
+    }
+    CHECK(usleep(200000) == 0 && read(errors[0], page, PAGE) == PAGE && waitpid(child, &status, 0) == child);
+    CHECK(WIFSIGNALED(status) && WTERMSIG(status) == number);
+}
+
+SCENARIO(race_with_the_last_words)
+{
+    syscall(SYS_io_uring_setup, 0, NULL);
+    start_thread(exit_once_main_writes, (void *)pthread_self());
+    pause();
+}
+
 static void raise_again(int number)
 {
     signal(number, SIG_DFL);
