@@ -125,6 +125,9 @@ static struct mapped_file *find_or_open(int descriptor)
     if (!unused || space_has_split_descriptors() || os_syscall(SYS_fcntl, descriptor, F_OFD_GETLK, &lock) < 0 ||
         lock.l_type != F_UNLCK)
         return NULL;
+    /* Opening the file would break the program's write lease. */
+    if (os_syscall(SYS_fcntl, descriptor, F_GETLEASE) == F_WRLCK)
+        return NULL;
     *unused = (struct mapped_file){.seen = status};
     return os_fd_open(&unused->fd, AT_FDCWD, path, O_RDONLY | O_NONBLOCK, 0) == 0 ? unused : NULL;
 }

@@ -211,6 +211,15 @@ SCENARIO(record_locks_outlive_exec)
     CHECK(execl("/proc/self/exe", "again", "record_locks_outlive_exec", "again", NULL) == 0);
 }
 
+/* A broken lease ends the program with SIGIO. Whether the file system grants one is part of the output. */
+SCENARIO(write_lease_survives)
+{
+    CHECK(munmap(cold_file(PROT_READ, MAP_PRIVATE), SIZE) == 0);
+    printf("%d\n", fcntl(file, F_SETLEASE, F_WRLCK));
+    CHECK(stamped(map_file(SIZE, PROT_READ, MAP_PRIVATE), PAGES, 0));
+    printf("%d\n", fcntl(file, F_GETLEASE));
+}
+
 static void grow_from_small(int flags)
 {
     size_t pages = 16;
