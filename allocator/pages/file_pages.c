@@ -28,6 +28,7 @@ struct mapped_file {
     bool cached;         /* may have clean pages in the cache, or overlaid */
     atomic_bool written; /* may have written pages in the store */
     off_t size;          /* when those were last checked against it */
+    bool was_kept;       /* the program asked for a lock at a time when we could not close `fd` */
 };
 
 static struct {
@@ -141,6 +142,25 @@ void file_pages_attach(const long arguments[6], struct region *region)
     region->file = file ? (uint8_t)(file - files.all + 1) : 0;
 }
 
+static bool is_locked(const struct mapped_file *file)
+{
+    struct flock lock = {.l_type = F_WRLCK};
+    return os_syscall(SYS_fcntl, file->fd.number, F_OFD_GETLK, &lock) == 0 && lock.l_type != F_UNLCK;
+}
+
+/* Whether closing our descriptor might drop a record lock of the program's. */
+static bool must_stay_open(const struct mapped_file *file)
+{
+    return file->was_kept && is_locked(file);
+}
+
+void file_pages_leave_locked_open(void)
+{
+    for (const struct mapped_file *file = files.all; file < files.all + MOST_FILES; file++)
+        if (os_fd_is_open(&file->fd) && must_stay_open(file))
+            os_fd_give_up(file->fd.number);
+}
+
 void file_pages_close_unused(void)
 {
     bool used[MOST_FILES + 1] = {0};
@@ -148,12 +168,11 @@ void file_pages_close_unused(void)
         used[piece.file] = true;
     for (size_t i = 0; i < MOST_FILES; i++) {
         struct mapped_file *file = &files.all[i];
-        struct flock lock = {.l_type = F_WRLCK};
         if (used[i + 1] || !os_fd_is_open(&file->fd) || space_has_split_descriptors())
             continue;
         file->cached = false;
         file->written = false;
-        if (os_syscall(SYS_fcntl, file->fd.number, F_OFD_GETLK, &lock) < 0 || lock.l_type == F_UNLCK)
+        if (!is_locked(file))
             os_fd_close(&file->fd);
     }
     if (!memchr(used + 1, true, MOST_FILES))
@@ -176,7 +195,10 @@ void file_pages_let_go(int descriptor)
         return;
     gate_enter_alone();
     for (struct mapped_file *file = files.all; file < files.all + MOST_FILES; file++) {
-        if (!os_fd_is_open(&file->fd) || !is_same_file(&file->seen, &status) || space_has_split_descriptors())
+        if (!os_fd_is_open(&file->fd) || !is_same_file(&file->seen, &status))
+            continue;
+        file->was_kept = space_has_split_descriptors() || must_stay_open(file);
+        if (file->was_kept)
             continue;
         invalidate(file);
         FOR_EACH_PIECE (piece, everything) {

@@ -22,6 +22,9 @@ bool file_pages_need_checking(void);
 void file_pages_check(void);
 /* Closes our descriptor of the file, if we have one, before the program takes a record lock or a lease on it. */
 void file_pages_let_go(int descriptor);
+/* For standing down, with every other thread parked. Gives up, unclosed, each descriptor whose closing might drop a
+ * record lock of the program's. */
+void file_pages_leave_locked_open(void);
 
 /* With the gate alone. */
 /* Sets the kind of a file mapping from mmap's arguments. False for one that is left to the kernel. */

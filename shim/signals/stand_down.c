@@ -3,6 +3,7 @@
 #include "allocator/base/gate.h"
 #include "allocator/base/mode.h"
 #include "allocator/job/member.h"
+#include "allocator/pages/file_pages.h"
 #include "allocator/space.h"
 #include "shim/detours/detours.h"
 #include "shim/job/environment.h"
@@ -92,6 +93,7 @@ static void close_our_descriptors(void)
     if (space_has_split_descriptors())
         return;
     member_note_closing();
+    file_pages_leave_locked_open();
     os_fd_close_all();
 }
 

@@ -1,5 +1,6 @@
 /* File pages and clean pages. */
 #include "tests/programs/inside_limit.h"
+#include "tests/programs/warned.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -28,10 +29,17 @@ CACHED(not_inherited)
 CACHED(shared_pages_stay_shared)
 CACHED(record_locks_survive)
 CACHED(record_locks_outlive_exec)
+CACHED(record_locks_survive_the_next)
 CACHED(write_lease_survives)
 CACHED(shared_and_grown_by_mremap)
 CACHED(private_and_grown_by_mremap)
 CACHED(read_at_random)
+
+Test(mapped_files, record_locks_survive_standing_down)
+{
+    expect_same_but_for_warning("$SCENARIOS/mapped_files record_locks_survive_standing_down",
+                                "installs a seccomp filter");
+}
 
 /* Not in the page cache, and old enough to be trusted. */
 static void make_text(unsigned megabytes)

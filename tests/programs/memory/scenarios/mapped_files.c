@@ -1,6 +1,11 @@
 /* Large file mappings, and pages that have a copy on disk. */
 #include "tests/programs/memory_scenario.h"
 
+#include <linux/filter.h>
+#include <linux/seccomp.h>
+#include <sched.h>
+#include <sys/prctl.h>
+
 #define PAGES 1024
 #define SIZE (PAGES * PAGE)
 #define AT(page) (memory + PAGE * (page))
@@ -209,6 +214,49 @@ SCENARIO(record_locks_outlive_exec)
     char *memory = cold_file(PROT_READ, MAP_PRIVATE);
     CHECK(fcntl(file, F_SETLK, &lock) == 0 && stamped(memory, PAGES, 0));
     CHECK(execl("/proc/self/exe", "again", "record_locks_outlive_exec", "again", NULL) == 0);
+}
+
+static void *keep_own_descriptors(void *barrier)
+{
+    CHECK(unshare(CLONE_FILES) == 0);
+    pthread_barrier_wait(barrier);
+    pthread_barrier_wait(barrier);
+    return NULL;
+}
+
+/* memstretch cannot close its descriptor of the file while a thread has a table of its own. */
+static void lock_first_byte_beside_another_table(void)
+{
+    pthread_barrier_t barrier;
+    cold_file(PROT_READ, MAP_PRIVATE);
+    CHECK(pthread_barrier_init(&barrier, NULL, 2) == 0);
+    pthread_t thread = start_thread(keep_own_descriptors, &barrier);
+    pthread_barrier_wait(&barrier);
+    CHECK(fcntl(file, F_SETLK, &(struct flock){.l_type = F_WRLCK, .l_len = 1}) == 0);
+    pthread_barrier_wait(&barrier);
+    CHECK(pthread_join(thread, NULL) == 0);
+}
+
+static bool first_byte_is_locked(void)
+{
+    struct flock lock = {.l_type = F_WRLCK, .l_len = 1};
+    return fcntl(file, F_OFD_GETLK, &lock) == 0 && lock.l_type == F_WRLCK;
+}
+
+SCENARIO(record_locks_survive_the_next)
+{
+    lock_first_byte_beside_another_table();
+    CHECK(fcntl(file, F_SETLK, &(struct flock){.l_type = F_WRLCK, .l_start = 9, .l_len = 1}) == 0);
+    CHECK(first_byte_is_locked());
+}
+
+SCENARIO(record_locks_survive_standing_down)
+{
+    struct sock_filter allow = BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW);
+    lock_first_byte_beside_another_table();
+    CHECK(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0);
+    CHECK(prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &(struct sock_fprog){1, &allow}) == 0);
+    CHECK(first_byte_is_locked());
 }
 
 /* A broken lease ends the program with SIGIO. Whether the file system grants one is part of the output. */
