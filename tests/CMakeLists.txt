@@ -12,7 +12,7 @@ memstretch_add_archive(sanitized ${portable_layers})
 target_link_libraries(sanitized_parts INTERFACE sanitized_flags ${codec_archives})
 
 file(GLOB_RECURSE unit_sources CONFIGURE_DEPENDS os/*.c compress/*.c adaptive/*.c allocator/*.c shim/*.c)
-add_executable(unit_tests ${unit_sources} scratch.c)
+add_executable(unit_tests ${unit_sources} criterion_leaks.c scratch.c)
 target_link_libraries(unit_tests PRIVATE sanitized_parts PkgConfig::criterion)
 add_test(NAME unit COMMAND unit_tests)
 

@@ -1,6 +1,7 @@
 /* The test's process takes the censuses, and its children are the other members. */
 #include "allocator/job/census.h"
 
+#include "os/message.h"
 #include "os/sys.h"
 
 #include <criterion/criterion.h>
@@ -193,6 +194,7 @@ Test(census, a_job_over_its_limit_is_warned_once_of_the_member_to_blame, .init =
 {
     struct member *row = start_member(fill_a_block);
     job_mark_unmanaged(job, row, "culprit", "");
+    job->stderr_key = os_stderr_key(); /* the job began before stderr was redirected */
     take_a_census();
     cr_expect_not(job->warned);
 

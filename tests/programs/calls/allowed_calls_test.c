@@ -12,7 +12,7 @@ PROGRAM_SUITE(allowed_calls);
 /* advice.c makes the program's own mincore. watch.c makes one only where there is no filter. */
 Test(allowed_calls, systemd_lists_all_that_we_make)
 {
-    cr_expect_str_eq(run_command(LISTS "missing.sh systemd", NULL).out, "advice.c:mincore\nwatch.c:mincore\n");
+    cr_expect_str_eq(run_command(LISTS "missing.sh systemd", NULL).out, "adopt.c:mincore\nadvice.c:mincore\n");
 }
 
 /* These filters answer with an error, and both calls have a fallback. */
