@@ -33,9 +33,11 @@ void cache_policy_review(struct cache_policy *policy, struct cache_costs costs, 
     /* Estimate the swap time that one more margin of cache would save. The pages that it would have kept are more
      * likely than most to be read back, so they count double. */
     double spared = costs.swap_reads * (double)(2 * margin) / (double)larger(costs.swapped_bytes, 2 * margin + 1);
-    if (costs.near_faults > SHRINK_EVIDENCE * spared && costs.near_faults > NOTABLE_SHARE * costs.elapsed)
+    if (costs.near_faults > SHRINK_EVIDENCE * spared + costs.far_hits &&
+        costs.near_faults > NOTABLE_SHARE * costs.elapsed)
         policy->chosen_bytes = larger(costs.cache_bytes < ceiling ? costs.cache_bytes : ceiling, margin) - margin / 4;
-    else if (spared >= costs.near_faults || costs.near_faults < NOTABLE_SHARE / 2 * costs.elapsed)
+    else if (spared >= costs.near_faults || costs.far_hits >= costs.near_faults ||
+             costs.near_faults < NOTABLE_SHARE / 2 * costs.elapsed)
         policy->chosen_bytes = ceiling + margin;
 }
 

@@ -21,6 +21,8 @@ struct cache_costs {
     double elapsed;
     double near_faults; /* time in faults that a little more room for open pages would have avoided */
     double swap_reads;
+    double far_hits; /* what reading them from swap would have cost, for the hits that a little less cache would have
+                        missed */
     size_t cache_bytes, swapped_bytes;
 };
 

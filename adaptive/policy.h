@@ -19,6 +19,7 @@ struct policy_traits {
     bool bets;                 /* brings pages back read-only, betting on no write: see read_only.h */
     bool evicts_ahead;         /* on a thread of its own */
     bool evicts_oldest_first;  /* which comes nearest to the paper's LRU */
+    bool takes_over_files; /* compresses their clean pages and drops the kernel's cache of them, as the paper does */
     bool spares_warm_pages;
     bool keeps_spare_cells; /* the paper gives an empty cell back at once */
 };

@@ -11,6 +11,9 @@
 #define LEAST_RESERVE ((size_t)512 << 10)
 /* A process that has evicted fewer pages has not shown that it is worth a thread. */
 #define LEAST_EVICTIONS 4096
+/* Each change of protection that the evictor makes interrupts the program and holds up its faults. For shorter runs
+ * that costs the program more than evicting for itself would. */
+#define LEAST_RUN_BY_PROTECTION 8
 
 enum pressure room_policy_judge(const struct cache_policy *policy, struct room_use use)
 {
@@ -44,4 +47,9 @@ bool room_policy_wants_evictor(size_t allowance, uint64_t pages_evicted)
 bool room_policy_wakes_evictor(size_t allowance, size_t used)
 {
     return used + room_policy_reserve(allowance) / 2 >= allowance;
+}
+
+bool room_policy_evictor_pays(bool by_protection, size_t run_pages)
+{
+    return !by_protection || run_pages >= LEAST_RUN_BY_PROTECTION;
 }

@@ -42,3 +42,5 @@ size_t room_policy_floor(struct starvation starvation);
 size_t room_policy_reserve(size_t allowance);
 bool room_policy_wants_evictor(size_t allowance, uint64_t pages_evicted);
 bool room_policy_wakes_evictor(size_t allowance, size_t used);
+/* `run_pages`: how many neighbouring pages have lately been evicted together. */
+bool room_policy_evictor_pays(bool by_protection, size_t run_pages);

@@ -29,7 +29,7 @@ static size_t find_level(const struct shares *shares)
         size_t taken = 0, sharers = 1;
         for (size_t i = 0; i < shares->count; i++) {
             struct share other = shares->at(shares, i);
-            if (other.mood == MOOD_IDLE)
+            if (other.mood == MOOD_IDLE || other.mood == MOOD_PARKED)
                 taken += smaller(other.least, other.claim);
             else if (other.mood == MOOD_FIXED || (other.mood == MOOD_CONTENT && other.claim < level))
                 taken += other.claim;
@@ -46,8 +46,9 @@ static size_t find_level(const struct shares *shares)
 
 struct survey {
     size_t claims;
-    size_t idle_spare; /* what sleepers could give up */
-    size_t surplus;    /* what running processes hold above the level */
+    size_t idle_spare;   /* what sleepers could give up */
+    size_t parked_spare; /* the part of that which is on its way out already */
+    size_t surplus;      /* what running processes hold above the level */
     bool any_hungry;
     bool any_starved; /* hungry, and well below the level */
 };
@@ -58,7 +59,8 @@ static struct survey survey_others(const struct shares *shares, size_t level)
     for (size_t i = 0; i < shares->count; i++) {
         struct share other = shares->at(shares, i);
         survey.claims += other.claim;
-        if (other.mood == MOOD_IDLE)
+        survey.parked_spare += other.mood == MOOD_PARKED ? minus(other.claim, other.least) : 0;
+        if (other.mood == MOOD_IDLE || other.mood == MOOD_PARKED)
             survey.idle_spare += minus(other.claim, other.least);
         else if (other.mood >= MOOD_CONTENT)
             survey.surplus += minus(other.claim, larger(level, other.least));
@@ -101,11 +103,13 @@ struct verdict shares_decide(const struct shares *shares, struct share own, size
     bool room_is_coming = others.idle_spare + others.surplus >= step;
     bool is_far_short = ceiling < wanted && (wanted < level / 2 || ceiling < own.least);
     bool keeps_too_much = unclaimed + step < own.claim && ceiling >= own.claim;
+    /* Evicting is a waste while the memory of a parked process is about to come free. */
+    bool is_about_to_be_freed = ceiling < wanted && others.parked_spare >= 2 * step;
     return (struct verdict){
         .allowance = larger(smaller(wanted + step, ceiling), own.least),
         .others = others.claims,
         .refused = ceiling < wanted + step,
-        .had_better_wait = room_is_coming && (is_far_short || keeps_too_much),
+        .had_better_wait = is_about_to_be_freed || (room_is_coming && (is_far_short || keeps_too_much)),
     };
 }
 

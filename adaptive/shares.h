@@ -9,6 +9,7 @@
 enum mood {
     MOOD_ABSENT,
     MOOD_FIXED,   /* cannot give: unmanaged, stopped, or too small to be asked */
+    MOOD_PARKED,  /* is giving up all that it can, unasked */
     MOOD_IDLE,    /* asleep */
     MOOD_CONTENT, /* runs, within its claim */
     MOOD_HUNGRY,  /* has lately been refused more */

@@ -9,10 +9,15 @@
 #include "allocator/pages/copies.h"
 #include "allocator/pages/regions.h"
 #include "allocator/reclaim/cache.h"
+#include "allocator/reclaim/claim.h"
 #include "allocator/reclaim/obstacle.h"
 #include "allocator/reclaim/room.h"
 #include "allocator/reclaim/usage.h"
 #include "allocator/reclaim/victims.h"
+#include "os/proc.h"
+
+/* For the pages that our own handler touches while the process rests. */
+#define RESTING_MARGIN (128 * KIB)
 
 void space_init(const struct space_config *config)
 {
@@ -37,6 +42,18 @@ void space_expect_stack(struct span span)
     watch_expect(0);
     room_settle();
     gate_leave_alone();
+}
+
+bool space_rest(void)
+{
+    struct os_field resident = {"VmRSS", 0};
+    gate_enter_alone();
+    bool rests = !space_is_tight() && !space_is_abandoned() && engine_is_alone() && !self_row()->has_steward &&
+                 budget_is_crowded(self_budget()) && os_read_fields("/proc/self/status", &resident, 1) == 0;
+    if (rests)
+        claim_only(size_min(resident.value + RESTING_MARGIN, self_row()->claim));
+    gate_leave_alone();
+    return rests;
 }
 
 void space_tighten(bool beside_program)

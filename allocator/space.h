@@ -15,6 +15,10 @@ void space_init(const struct space_config *config);
 void space_claim(void);
 /* Makes room for the main stack to fill this span, which it may then do unseen. */
 void space_expect_stack(struct span span);
+/* A roomy process claims all that it has mapped. If its only thread is about to sleep for long, it can touch no more,
+ * so this lowers the claim to what it holds. True if so: call space_claim before the program runs again. Opens a file.
+ */
+bool space_rest(void);
 /* Turns tight now. `beside_program`: from a thread of our own. */
 void space_tighten(bool beside_program);
 /* Brings every page back, and manages nothing from then on. */

@@ -3,8 +3,11 @@
 #include "allocator/base/gate.h"
 #include "allocator/base/mode.h"
 #include "allocator/job/excess.h"
+#include "allocator/job/parking.h"
 #include "allocator/job/self.h"
 #include "allocator/reclaim/claim.h"
+#include "allocator/reclaim/effort.h"
+#include "allocator/reclaim/move_out.h"
 #include "allocator/reclaim/publish.h"
 #include "allocator/reclaim/shrink.h"
 #include "allocator/reclaim/usage.h"
@@ -22,8 +25,12 @@ static void tend_tight(void)
     workspace->beside_program = true;
     usage_sample();
     publish_figures();
+    effort_report();
+    effort_probe(workspace);
     struct negotiation negotiation = claim_renew(0, false);
     claim_take_census_if_due(&negotiation);
+    while (move_out_step(workspace))
+        claim_settle();
     shrink_to_fit(workspace, 0);
     workspace_return(workspace);
 }
@@ -32,7 +39,7 @@ static void tend_tight(void)
 static bool tend(bool idle)
 {
     gate_enter_shared();
-    self_row()->idle = idle;
+    self_row()->idle = idle || effort_is_stalled();
     if (space_is_tight() && !space_is_abandoned())
         tend_tight();
     else if (!space_is_abandoned())
@@ -55,7 +62,8 @@ void tend_run(atomic_uint *stopping, bool (*program_is_idle)(void))
         if (*stopping)
             return;
         excess_relay(job);
-        bool contested = budget_is_contested(self_budget()), watching = budget_needs_watching(self_budget());
+        bool contested = budget_is_contested(self_budget());
+        bool watching = budget_needs_watching(self_budget()) || parking_holds_any();
         bool is_spent = (contested || watching) && !tend(program_is_idle());
         uint64_t tick = is_spent ? SPENT_TICK : contested ? BUSY_TICK : watching ? WATCHING_TICK : 0;
         if (tick && job_has_unmanaged(job))

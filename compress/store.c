@@ -203,10 +203,14 @@ void store_drop(struct store *store, store_key key)
 
 int store_release_oldest(struct store *store)
 {
-    store_key key = store->by_age.first;
-    if (!key)
+    return store->by_age.first ? store_release(store, store->by_age.first) : -ENOENT;
+}
+
+int store_release(struct store *store, store_key key)
+{
+    const struct entry *entry = entry_of(store, key);
+    if (!entry->cell)
         return -ENOENT;
-    const struct entry *entry = entry_at(&store->entries, key);
     if (entry->segment || entry->disposable) {
         store->stats.clean_released++;
     } else {

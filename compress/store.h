@@ -37,6 +37,8 @@ void store_drop(struct store *store, store_key key);
  * reached, or is 0. Else the errno of the disk. After an error the page is still cached, and a failing disk is not
  * tried again for every page. */
 int store_release_oldest(struct store *store);
+/* The same for a given page. -ENOENT: it is not cached. */
+int store_release(struct store *store, store_key key);
 /* Frees one cell by relocating its fragments to others. False if there is no such cell. */
 bool store_shrink(struct store *store);
 

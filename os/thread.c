@@ -62,6 +62,16 @@ void os_thread_leave_descriptors(void)
     os_syscall(SYS_close_range, 0, UINT_MAX, CLOSE_RANGE_UNSHARE);
 }
 
+unsigned os_processor_count(void)
+{
+    uint64_t allowed[128] = {0}; /* the most that Linux can be built for */
+    unsigned count = 0;
+    os_syscall(SYS_sched_getaffinity, 0, sizeof allowed, allowed);
+    for (size_t i = 0; i < COUNT_OF(allowed); i++)
+        count += (unsigned)__builtin_popcountll(allowed[i]);
+    return count ? count : 1;
+}
+
 uint64_t os_nanoseconds(int clock)
 {
     struct timespec now = {0};

@@ -24,6 +24,9 @@ void os_thread_forget(struct os_thread *thread);
  * take no number that the program may be counting on. */
 void os_thread_leave_descriptors(void);
 
+/* Those on which the calling thread may run. */
+unsigned os_processor_count(void);
+
 uint64_t os_nanoseconds(int clock);
 void os_sleep(uint64_t nanoseconds);
 /* Futexes, which may be in shared memory. With 0 nanoseconds, the wait has no timeout. */

@@ -5,6 +5,7 @@
 #include "allocator/heap/heap.h"
 #include "allocator/heap/jemalloc.h"
 #include "allocator/job/member.h"
+#include "allocator/mappings/code.h"
 #include "allocator/mappings/mappings.h"
 #include "allocator/space.h"
 #include "os/emulation.h"
@@ -13,11 +14,14 @@
 #include "shim/calls/tracing.h"
 #include "shim/deep_bind.h"
 #include "shim/guard/direct_calls.h"
+#include "shim/guard/direct_streams.h"
 #include "shim/guard/entry.h"
 #include "shim/job/environment.h"
 #include "shim/signals/main_stack.h"
 #include "shim/stats/stats.h"
 #include "shim/task/tasks.h"
+
+#include <sys/mman.h>
 
 /* A smaller .bss is left unmanaged: it is in constant use, or saves too little for the kernel mappings that it
  * costs. */
@@ -30,27 +34,41 @@ const char *sanitizer_options(void)
     return "verify_asan_link_order=0";
 }
 
-static int add_bss(struct dl_phdr_info *object, size_t size, void *unused)
+static bool may_manage(const struct dl_phdr_info *object)
+{
+    return !loaded_segment_at(object, (uintptr_t)&process) && object->dlpi_phdr != loaded_libc()->dlpi_phdr;
+}
+
+static bool is_large_code(const struct dl_phdr_info *object, const ElfW(Phdr) * segment)
+{
+    return (segment->p_flags & (PF_R | PF_W)) == PF_R && segment->p_filesz >= LEAST_PAGED_CODE && may_manage(object);
+}
+
+/* Only whole pages count, since a segment may share its first and its last with another. */
+static int add_regions(struct dl_phdr_info *object, size_t size, void *unused)
 {
     (void)size;
     (void)unused;
-    if (loaded_segment_at(object, (uintptr_t)&process) || object->dlpi_phdr == loaded_libc()->dlpi_phdr)
-        return 0;
     FOR_EACH_SEGMENT (segment, object) {
-        uintptr_t start = object->dlpi_addr + segment->p_vaddr;
-        struct span bss = {page_ceil(start + segment->p_filesz), page_ceil(start + segment->p_memsz)};
-        if (segment->p_type == PT_LOAD && segment->p_flags == (PF_R | PF_W) && span_bytes(bss) >= LEAST_BSS)
+        uintptr_t start = object->dlpi_addr + segment->p_vaddr, file_end = start + segment->p_filesz;
+        struct span bss = {page_ceil(file_end), page_ceil(start + segment->p_memsz)};
+        if (segment->p_type != PT_LOAD)
+            continue;
+        if (is_large_code(object, segment))
+            code_add_existing((struct span){page_ceil(start), page_floor(file_end)},
+                              PROT_READ | (segment->p_flags & PF_X ? PROT_EXEC : 0));
+        else if (segment->p_flags == (PF_R | PF_W) && span_bytes(bss) >= LEAST_BSS && may_manage(object))
             mappings_add_existing(bss);
     }
     return 0;
 }
 
-/* A large .bss is counted once it is a region. */
+/* Large code and a large .bss are counted once they are regions. */
 static int add_size(struct dl_phdr_info *object, size_t size, void *total)
 {
     (void)size;
     FOR_EACH_SEGMENT (segment, object)
-        if (segment->p_type == PT_LOAD)
+        if (segment->p_type == PT_LOAD && !is_large_code(object, segment))
             *(size_t *)total += size_min(segment->p_memsz, segment->p_filesz + LEAST_BSS);
     return 0;
 }
@@ -67,7 +85,9 @@ static void start_space(const struct settings *settings)
         .cell_pages = settings->cell_pages,
         .clean_pages = settings->clean_pages,
         .file_pages = settings->file_pages,
+        .pages_code = !settings->sites, /* naming a site reads symbols from inside our handlers */
         .try_userfaultfd = settings->engine != ENGINE_MPROTECT,
+        .load_control = settings->load_control && !settings->stress,
         .stress = settings->stress,
     };
     dl_iterate_phdr(add_size, &config.loaded_bytes);
@@ -128,7 +148,8 @@ __attribute__((constructor)) static void start(int count, char **arguments, char
     direct_calls_start(guarded && !process.settings.stress);
     if (!guarded)
         return;
-    dl_iterate_phdr(add_bss, NULL);
+    direct_streams_start();
+    dl_iterate_phdr(add_regions, NULL);
     space_claim();
     if (process.settings.stress)
         space_tighten(false);

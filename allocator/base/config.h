@@ -10,7 +10,7 @@
 
 struct space_config {
     size_t limit_bytes;  /* the most that the process could ever be allowed */
-    size_t loaded_bytes; /* the program and its libraries, as the loader mapped them before the guard was up */
+    size_t loaded_bytes; /* what the loader mapped before the guard was up, apart from what has become a region */
     const struct os_fd *swap_directory;
     uint64_t swap_max;
     enum codec codec;
@@ -19,7 +19,9 @@ struct space_config {
     unsigned cell_pages;
     enum clean_choice clean_pages;
     bool file_pages;
+    bool pages_code;
     bool try_userfaultfd;
+    bool load_control;
     bool stress;
 
     /* config_set works these out from the rest. */

@@ -38,6 +38,9 @@ void engine_fall_back(void);
 /* Whether the program has only one thread, so that no other can touch a page while it is being installed. */
 bool engine_is_alone(void);
 void engine_set_alone(bool alone);
+/* Whether it has one, or the caller holds all the others asleep (pages/solo.h). */
+bool engine_is_solo(void);
+void engine_set_solo(bool solo);
 
 /* Opens the descriptors, anew in the child of a fork. */
 void engine_open_memory(void);

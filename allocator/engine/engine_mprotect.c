@@ -88,7 +88,7 @@ static int install(struct span span, int prot, const void *bytes, bool frozen)
     prot = frozen ? without_writes(prot) : prot;
     if (!bytes)
         return protect(span, prot);
-    if (engine_is_alone())
+    if (engine_is_solo())
         return fill_in_place(span, prot, bytes);
     int result = no_forced_writes ? -EBADF : engine_write(span.start, bytes, span_bytes(span));
     if (result == 0)

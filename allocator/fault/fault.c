@@ -7,6 +7,7 @@
 #include "allocator/pages/file_pages.h"
 #include "allocator/pages/pages.h"
 #include "allocator/pages/regions.h"
+#include "allocator/reclaim/effort.h"
 #include "allocator/reclaim/shed.h"
 
 #include <sys/mman.h>
@@ -20,13 +21,16 @@ static bool permits(const struct region *region, enum access access)
 
 static void load_or_die(const struct region *piece, struct demand demand)
 {
-    uint64_t start = os_cycles();
+    uint64_t start = os_cycles(), returned = tally_counters()->pages_faulted_in;
     struct workspace *workspace = workspace_take();
     int result = load_piece(workspace, piece, demand);
     if (result < 0)
         os_die("cannot bring a page back: %s", os_error_text(result));
     workspace_return(workspace);
-    tally_add_fault_cycles(os_cycles() - start);
+    uint64_t cycles = os_cycles() - start;
+    tally_add_fault_cycles(cycles);
+    if (tally_counters()->pages_faulted_in != returned && !demand.after_parking)
+        effort_note_thrashing(cycles);
 }
 
 /* The kernel refuses a change of protection when it is out of mappings, which can leave an open page closed. */

@@ -1,6 +1,7 @@
 #include "allocator/fault/load.h"
 
 #include "allocator/base/gate.h"
+#include "allocator/engine/markers.h"
 #include "allocator/job/excess.h"
 #include "allocator/job/self.h"
 #include "allocator/job/tally.h"
@@ -9,6 +10,7 @@
 #include "allocator/pages/pages.h"
 #include "allocator/pages/regions.h"
 #include "allocator/pages/sharing.h"
+#include "allocator/pages/solo.h"
 #include "allocator/reclaim/ahead.h"
 #include "allocator/reclaim/cache.h"
 #include "allocator/reclaim/room.h"
@@ -16,6 +18,8 @@
 #include "allocator/reclaim/victims.h"
 
 #include <sys/mman.h>
+
+#define LEAST_FROZEN_MARKED_BYTES (16 * PAGE_BYTES)
 
 enum source {
     SOURCE_NONE,   /* open, or in transit */
@@ -30,6 +34,7 @@ struct run_load {
     struct demand demand;
     enum source source;
     bool frozen;
+    bool marked;
     enum bet bet;
     size_t count;
     struct page *pages[MOST_BATCH_PAGES];
@@ -57,6 +62,9 @@ static bool stays_clean(const struct run_load *run, const struct page *page)
         return false;
     if (region->kind == REGION_PRIVATE_FILE && !(page->flags & PAGE_MODIFIED))
         return true;
+    /* Changing the protection of a marked page would cost more than compressing a few pages again. */
+    if (page->marked && span_bytes(run->span) < LEAST_FROZEN_MARKED_BYTES)
+        return false;
     return page->key && !(page->flags & PAGE_REWRITTEN) && (run->bet || store_in_swap(copies_store(), page->key));
 }
 
@@ -78,8 +86,9 @@ static void reserve(struct run_load *run)
         if (!page || source_of(page, run->demand.writing) != run->source)
             break;
         bool frozen = stays_clean(run, page);
-        if (run->count && frozen != run->frozen)
+        if (run->count && (frozen != run->frozen || page->marked != run->marked))
             break;
+        run->marked = page->marked;
         run->frozen = frozen;
         run->states[run->count] = page->state;
         run->pages[run->count++] = page;
@@ -132,7 +141,21 @@ static bool fetch(struct workspace *workspace, const struct run_load *run)
     return true;
 }
 
-static int install(struct workspace *workspace, const struct run_load *run)
+static int install_over_markers(struct run_load *run, const void *bytes)
+{
+    int prot = run->region->prot;
+    if (engine_is_solo() && !run->frozen && (prot & PROT_WRITE))
+        return markers_fill(run->span, prot, bytes);
+    int result = engine_mprotect.close(run->span);
+    if (result == 0)
+        result = markers_clear(run->span);
+    if (result < 0)
+        return result;
+    run->marked = false;
+    return engine_mprotect.install(run->span, prot, bytes, run->frozen);
+}
+
+static int install(struct workspace *workspace, struct run_load *run)
 {
     const struct engine *engine = engine_of(run->region);
     int prot = run->region->prot;
@@ -151,6 +174,8 @@ static int install(struct workspace *workspace, const struct run_load *run)
     }
     if (run->source == SOURCE_OVERLAY)
         return file_pages_overlay(run->span, prot, workspace->pages);
+    if (run->marked)
+        return install_over_markers(run, workspace->pages);
     return engine->install(run->span, prot, workspace->pages, run->frozen);
 }
 
@@ -183,6 +208,7 @@ static void admit(const struct run_load *run, size_t index)
         .evicted_before = run->states[index] == PAGE_EVICTED,
         .demanded = address == run->demand.page || run->demand.for_a_call,
         .alone = run->demand.alone,
+        .from_swap = run->source == SOURCE_STORE && store_locate(copies_store(), page->key) == PLACE_SWAP,
         .evicted_from = pages_queue_of(page),
         .distance = pages_distance(page),
     };
@@ -211,11 +237,16 @@ static int load_run(struct workspace *workspace, struct run_load *run)
     room_make(workspace, run->count);
     if (run->source != SOURCE_KERNEL && !fetch(workspace, run))
         run->source = SOURCE_KERNEL;
+    bool is_solo = run->source != SOURCE_KERNEL && engine_of(run->region)->by_protection && solo_begin();
     gate_unlock();
     int result = install(workspace, run);
+    if (is_solo)
+        solo_end();
     gate_lock();
-    for (size_t i = 0; i < run->count; i++)
+    for (size_t i = 0; i < run->count; i++) {
+        pages_set_marked(run->span.start + i * PAGE_BYTES, run->pages[i], result < 0 && run->marked);
         (result == 0 ? admit : give_up)(run, i);
+    }
     gate_broadcast();
     return result;
 }

@@ -8,9 +8,10 @@
 struct demand {
     uintptr_t page; /* that faulted, or 0 */
     bool writing;
-    bool alone;       /* no neighbour was asked for */
-    bool for_a_call;  /* a system call is about to use every page */
-    bool stored_only; /* leaves alone what the kernel can supply by itself */
+    bool alone;         /* no neighbour was asked for */
+    bool for_a_call;    /* a system call is about to use every page */
+    bool after_parking; /* the pages left because the process was parked, not because they were cold */
+    bool stored_only;   /* leaves alone what the kernel can supply by itself */
 };
 
 int load_piece(struct workspace *workspace, const struct region *piece, struct demand demand);

@@ -1,9 +1,11 @@
 #include "allocator/fault/window.h"
 
 #include "adaptive/fault_blocks.h"
+#include "allocator/job/parking.h"
 #include "allocator/pages/pages.h"
 #include "allocator/pages/regions.h"
 #include "allocator/pages/splits.h"
+#include "allocator/reclaim/move_out.h"
 
 /* When mappings run short, a fault closes a gap of up to this many pages to an open neighbour. */
 #define LONGEST_BRIDGE 16
@@ -47,9 +49,26 @@ static struct fault_window widen(uintptr_t page, struct fault_window window, boo
     return window;
 }
 
+/* The pages around this one that left with it when the process was parked. */
+static struct span moved_out_run(uintptr_t address)
+{
+    size_t run_bytes = space_config()->batch_pages * PAGE_BYTES;
+    struct span run = span_of_pages(address, 1);
+    while (run.start % run_bytes && move_out_took(pages_find(run.start - PAGE_BYTES)))
+        run.start -= PAGE_BYTES;
+    while (run.end % run_bytes && move_out_took(pages_find(run.end)))
+        run.end += PAGE_BYTES;
+    return run;
+}
+
 struct span window_for(const struct region *region, struct demand *demand)
 {
     struct span span = span_of_pages(demand->page, 1);
+    /* Keeping their copies in swap would cost a trap for each page that is written. */
+    if (region->kind == REGION_ANONYMOUS && move_out_took(pages_find(demand->page)) && !parking_holds_self()) {
+        demand->after_parking = demand->writing = true;
+        return moved_out_run(demand->page);
+    }
     bool by_protection = engine_of(region)->by_protection;
     if (space_config()->traits.faults_around_stored || !is_stored(demand->page)) {
         bool fresh = pages_state(demand->page) == PAGE_UNTOUCHED;

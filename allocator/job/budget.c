@@ -31,7 +31,9 @@ static struct share share_at(const struct shares *shares, size_t index)
     if (!row->token || row == view->membership->row || (view->group && row->group != view->group))
         return (struct share){0};
     struct share share = {row->claim, row->least, row->idle ? MOOD_IDLE : MOOD_CONTENT};
-    if (is_hungry(row, view->now) && !row->stopped)
+    if (row->contender.parked && row->state == MEMBER_TIGHT && !row->stopped)
+        share.mood = MOOD_PARKED;
+    else if (is_hungry(row, view->now) && !row->stopped)
         share.mood = MOOD_HUNGRY;
     else if (row->state == MEMBER_LEAVING)
         share = (struct share){share.claim, 0, MOOD_IDLE};
@@ -45,8 +47,9 @@ size_t budget_limit(const struct budget *budget)
     return job_limit_of(&budget->membership);
 }
 
-static size_t capacity(const struct budget *budget, size_t limit, size_t credit)
+size_t budget_capacity(const struct budget *budget)
 {
+    size_t limit = budget->membership.job->limit, credit = job_credit(budget->membership.job);
     size_t headroom = size_min(size_max(limit / HEADROOM_DIVISOR, LEAST_HEADROOM), MOST_HEADROOM);
     return budget->has_company ? size_minus(limit + credit, headroom) : limit;
 }
@@ -55,7 +58,7 @@ static struct verdict decide(const struct budget *budget, struct share own, size
 {
     const struct membership *membership = &budget->membership;
     const struct job *job = membership->job;
-    struct view view = {{capacity(budget, job->limit, job_credit(job)), job->rows, share_at}, membership, 0, now};
+    struct view view = {{budget_capacity(budget), job->rows, share_at}, membership, 0, now};
     struct verdict verdict = shares_decide(&view.shares, own, wanted);
     if (membership->group) {
         view.group = membership->group;
@@ -64,8 +67,9 @@ static struct verdict decide(const struct budget *budget, struct share own, size
         verdict = inner.allowance < verdict.allowance ? inner : verdict;
     }
     /* The credit for shared pages applies to the job as a whole. No single process may exceed the limit on it. */
-    size_t most = size_max(budget_limit(budget), own.least);
+    size_t most = membership->row->contender.parked ? own.least : size_max(budget_limit(budget), own.least);
     verdict.refused |= verdict.allowance > most;
+    verdict.had_better_wait &= !membership->row->contender.parked;
     verdict.allowance = size_min(verdict.allowance, most);
     return verdict;
 }
@@ -109,7 +113,7 @@ struct verdict budget_negotiate(struct budget *budget, struct ask ask)
     }
     budget->allowance = size_min(verdict.allowance, row->claim);
     budget->refused = verdict.refused;
-    if (verdict.refused && ask.for_a_fault)
+    if (verdict.refused && ask.for_a_fault && !row->contender.parked)
         ask_for_memory(budget, now);
     return verdict;
 }

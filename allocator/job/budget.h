@@ -35,6 +35,8 @@ void budget_hasten_census(struct budget *budget);
 
 /* The most that this process could ever have. */
 size_t budget_limit(const struct budget *budget);
+/* What the members' claims may add up to. */
+size_t budget_capacity(const struct budget *budget);
 /* By how much the claims exceed the limit. */
 size_t budget_excess(const struct budget *budget);
 /* Whether another member wants memory, or the claims are too high. */

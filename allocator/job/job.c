@@ -47,6 +47,7 @@ int job_create(struct membership *membership, size_t limit, const struct os_cgro
     job->first_pid = (int)os_syscall(SYS_getpid);
     job->stderr_key = os_stderr_key();
     job->limit = job->nominal_limit = limit;
+    job->processors = os_processor_count();
     job->drift = os_resident_drift();
     if (cgroup) {
         job->cgroup = *cgroup;
@@ -81,7 +82,8 @@ static void fill_row(const struct membership *membership, struct member *row, en
     row->excused_until = row->joined_at + EXCUSE_NANOSECONDS;
     row->claim = row->least = claim;
     row->shared = 0;
-    row->refused_at = 0;
+    row->refused_at = row->thrashed_at = 0;
+    row->contender = (struct contender){0};
     row->pid_space = membership->row ? membership->row->pid_space : job_pid_space();
     row->group = membership->group;
     row->descriptor = membership->file.number;

@@ -5,6 +5,7 @@
  * and clears the rows of the dead. */
 #pragma once
 
+#include "adaptive/load_control.h"
 #include "allocator/job/figures.h"
 #include "os/cgroup.h"
 #include "os/descriptor.h"
@@ -14,7 +15,7 @@
 
 #define JOB_FILE_NAME "memstretch-job"
 /* Changes with the layout. */
-#define JOB_MAGIC 0x336a6f626d656d73
+#define JOB_MAGIC 0x346a6f626d656d73
 #define JOB_MOST_MEMBERS 4096
 
 enum member_state {
@@ -59,8 +60,10 @@ struct member {
     atomic_int outer_pid;
     _Atomic uint64_t outer_space;
 
-    atomic_size_t measured; /* by the last census, with shared pages divided among their sharers */
-    atomic_size_t reserve;  /* the part of an unmanaged member's claim that is there for it to grow into */
+    atomic_size_t measured;       /* by the last census, with shared pages divided among their sharers */
+    atomic_size_t reserve;        /* the part of an unmanaged member's claim that is there for it to grow into */
+    _Atomic uint64_t thrashed_at; /* when it last found that most of its time goes on faults; for top */
+    struct contender contender;
     struct label label;
     struct figures figures;
 };
@@ -83,6 +86,11 @@ struct job {
     atomic_uint bell;             /* a futex that wakes the stewards */
     atomic_uint serial, rows;     /* rows ever used */
     atomic_bool warned, warned_of_thrashing, warned_of_io_uring;
+
+    /* The member that moves `next_load_review` on has `load_control` to itself, until it does so again. */
+    _Atomic uint64_t next_load_review;
+    struct load_control load_control;
+    size_t processors; /* that the job may use */
 
     /* The warning about the limit waits here for a member that has the stderr with which the job began. */
     uint64_t stderr_key;

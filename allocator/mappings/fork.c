@@ -14,6 +14,8 @@
 #include "allocator/reclaim/ahead.h"
 #include "allocator/reclaim/cache.h"
 #include "allocator/reclaim/claim.h"
+#include "allocator/reclaim/effort.h"
+#include "allocator/reclaim/move_out.h"
 #include "allocator/reclaim/obstacle.h"
 #include "allocator/reclaim/publish.h"
 #include "allocator/reclaim/room.h"
@@ -100,6 +102,8 @@ static void restart_parts(void)
     obstacle_after_fork();
     stress_after_fork();
     ahead_after_fork();
+    effort_after_fork();
+    move_out_after_fork();
     locking_after_fork();
     splits_after_fork();
     usage_close_rollup();

@@ -1,5 +1,6 @@
 /* mmap, munmap, brk, mprotect and System V segments. */
 #include "allocator/base/gate.h"
+#include "allocator/mappings/code.h"
 #include "allocator/mappings/locking.h"
 #include "allocator/mappings/mappings.h"
 #include "allocator/mappings/watch.h"
@@ -31,6 +32,13 @@ static long call_with_mappings(long number, const long arguments[6])
     return result;
 }
 
+/* MAP_DENYWRITE marks the dynamic loader's mappings. */
+static bool is_large_code(const long arguments[6])
+{
+    return (arguments[3] & (MAP_TYPE | MAP_DENYWRITE)) == (MAP_PRIVATE | MAP_DENYWRITE) &&
+           !(arguments[2] & PROT_WRITE) && (size_t)arguments[1] >= LEAST_PAGED_CODE;
+}
+
 /* False for a mapping that is left to the kernel. */
 static bool describe(const long arguments[6], struct region *region)
 {
@@ -45,6 +53,8 @@ static bool describe(const long arguments[6], struct region *region)
         region->flags |= REGION_LOCKED;
     if (flags & MAP_ANONYMOUS)
         region->kind = type == MAP_PRIVATE ? REGION_ANONYMOUS : REGION_SHARED_MEMORY;
+    else if (is_large_code(arguments))
+        region->kind = REGION_CODE;
     else if (!file_pages_describe(arguments, region))
         region->kind = REGION_SHARED_MEMORY;
     return true;
@@ -54,6 +64,8 @@ static void add(const struct region *region)
 {
     regions_set(region);
     watch_piece(region, true);
+    if (region->kind == REGION_CODE && space_is_tight())
+        code_consider();
     if (room_is_owed() || (!region_is_paged(region) && span_bytes(region->span) >= MIB))
         room_settle();
 }

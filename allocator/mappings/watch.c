@@ -4,6 +4,7 @@
 #include "allocator/fault/load.h"
 #include "allocator/job/excess.h"
 #include "allocator/job/self.h"
+#include "allocator/mappings/code.h"
 #include "allocator/pages/adopt.h"
 #include "allocator/pages/copies.h"
 #include "allocator/pages/file_pages.h"
@@ -78,6 +79,7 @@ void watch_begin(void)
     mode_turn_tight();
     FOR_EACH_PIECE (piece, everything)
         watch_piece(&piece, false);
+    code_consider();
     sharing_catch_up();
     usage_sample();
     publish_figures();

@@ -135,7 +135,7 @@ static struct mapped_file *find_or_open(int descriptor)
 
 void file_pages_attach(const long arguments[6], struct region *region)
 {
-    if (region->kind == REGION_SHARED_MEMORY)
+    if (region->kind == REGION_SHARED_MEMORY || region->kind == REGION_CODE)
         return;
     region->file_origin = region->span.start - (uintptr_t)arguments[5];
     struct mapped_file *file = find_or_open((int)arguments[4]);
@@ -300,16 +300,15 @@ void file_pages_check(void)
     gate_leave_alone();
 }
 
-static void note_written(struct mapped_file *file)
+void file_pages_note_stored(const struct region *region)
 {
+    struct mapped_file *file = file_of(region);
     struct stat now = {0};
-    gate_lock();
-    if (!file->written && os_syscall(SYS_fstat, file->fd.number, &now) == 0) {
+    if (file && !file->written && os_syscall(SYS_fstat, file->fd.number, &now) == 0) {
         file->size = now.st_size;
         file->written = true;
         files.need_checking = true;
     }
-    gate_unlock();
 }
 
 void file_pages_drop_cache(const struct region *region, struct span span)
@@ -317,8 +316,6 @@ void file_pages_drop_cache(const struct region *region, struct span span)
     struct mapped_file *file = file_of(region);
     if (!file)
         return;
-    if (!file->written && region->kind == REGION_PRIVATE_FILE && (region->prot & PROT_WRITE))
-        note_written(file);
     /* The page cache drops only whole folios, so if this run reaches the end of one, start from that folio's beginning.
      * The kernel skips what is still mapped. */
     size_t end = span.end - region->file_origin, start = span.start - region->file_origin;

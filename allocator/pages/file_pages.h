@@ -38,6 +38,8 @@ void file_pages_uncache(const struct region *piece);
 
 /* Inside the gate. */
 bool file_pages_cacheable(const struct region *region);
+/* A written page of the region has gone to the store, so from now on we must notice if its file is cut short. */
+void file_pages_note_stored(const struct region *region);
 /* Whether the kernel has mappings to spare for an overlay here. If so, counts them. */
 bool file_pages_admit_overlay(struct span span);
 /* Puts the file's mapping back under the run of overlaid pages, of one state, that starts at the address. */

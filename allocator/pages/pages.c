@@ -1,6 +1,7 @@
 #include "allocator/pages/pages.h"
 
 #include "allocator/base/gate.h"
+#include "allocator/engine/markers.h"
 #include "allocator/job/self.h"
 #include "allocator/pages/copies.h"
 #include "allocator/pages/regions.h"
@@ -19,6 +20,12 @@ static const uint8_t openness_of[PAGE_STATES] = {
     [PAGE_RESIDENT] = OPEN,
     [PAGE_CLEAN] = READABLE,
 };
+
+/* As far as the page's protection goes. */
+static enum openness openness(const struct page *page)
+{
+    return !page ? CLOSED : page->marked ? OPEN : openness_of[page->state];
+}
 
 static struct {
     size_t in_state[PAGE_STATES];
@@ -87,7 +94,7 @@ static void count_splits(uintptr_t address, enum openness before, enum openness 
 {
     for (uintptr_t at = address - PAGE_BYTES; at <= address + PAGE_BYTES; at += 2 * PAGE_BYTES) {
         const struct page *neighbour = pages_find(at);
-        enum openness other = is_closed_by_protection(neighbour) ? openness_of[neighbour->state] : CLOSED;
+        enum openness other = is_closed_by_protection(neighbour) ? openness(neighbour) : CLOSED;
         splits_add((after != other) - (before != other));
     }
 }
@@ -101,7 +108,7 @@ void pages_set_state(uintptr_t address, struct page *page, enum page_state state
     gate_require_inside();
     OS_CHECK(page_may_change(page->state, state), "bad transition: a page that is %s cannot become %s",
              names[page->state], names[state]);
-    enum openness before = openness_of[page->state], after = openness_of[state];
+    enum openness before = openness(page), after = page->marked ? OPEN : openness_of[state];
     if (before != after && is_closed_by_protection(page))
         count_splits(address, before, after);
     if (page->doubted)
@@ -112,6 +119,14 @@ void pages_set_state(uintptr_t address, struct page *page, enum page_state state
     page->state = state;
     pages.in_state[state]++;
     pages.queued[pages_queue_of(page)] += is_queued(page);
+}
+
+void pages_set_marked(uintptr_t address, struct page *page, bool marked)
+{
+    enum openness before = openness(page);
+    page->marked = marked;
+    if (openness(page) != before)
+        count_splits(address, before, openness(page));
 }
 
 static bool carries(const struct page *page, uint32_t serial)
@@ -150,8 +165,21 @@ struct page *pages_dequeue(enum page_queue queue, uintptr_t *address)
 void pages_set_evicted(uintptr_t address, struct page *page)
 {
     pages_set_state(address, page, PAGE_EVICTED);
-    page->stamp = pages.evictions++;
+    pages_restamp(page);
     pages_end_sharing(page);
+    /* Other members may have this page of the file too, and then its going frees nothing. */
+    if ((page->flags & (PAGE_OF_FILE | PAGE_MODIFIED)) == PAGE_OF_FILE)
+        budget_unshare(self_budget(), PAGE_BYTES);
+}
+
+void pages_restamp(struct page *page)
+{
+    page->stamp = pages.evictions++;
+}
+
+uint32_t pages_eviction_count(void)
+{
+    return pages.evictions;
 }
 
 uint32_t pages_distance(const struct page *page)
@@ -169,6 +197,7 @@ void pages_end_sharing(struct page *page)
 
 static void clear(uintptr_t address, struct page *page)
 {
+    pages_set_marked(address, page, false);
     pages_set_state(address, page, PAGE_UNTOUCHED);
     *page = (struct page){0};
 }
@@ -178,11 +207,17 @@ void pages_forget(struct span span)
     gate_require_alone();
     if (!space_is_tight())
         return;
+    struct span marked = {0};
     FOR_EACH_PAGE (page, address, pages_table(), span) {
+        if (page->marked)
+            marked = span_hull(marked, span_of_pages(address, 1));
         copies_drop(page);
         pages_end_sharing(page);
         clear(address, page);
     }
+    /* Markers outlast MADV_DONTNEED. */
+    if (!span_is_empty(marked))
+        markers_clear(marked);
     page_table_prune(&pages.table, span);
 }
 
@@ -197,21 +232,23 @@ void pages_move(struct span from, uintptr_t to)
         clear(address, page);
         *moved = old;
         moved->state = PAGE_UNTOUCHED;
+        moved->marked = false;
         if (is_queued(&old))
             pages_enqueue(new_address, moved, old.state, pages_queue_of(&old));
         else
             pages_set_state(new_address, moved, old.state);
+        pages_set_marked(new_address, moved, old.marked);
     }
     page_table_prune(&pages.table, from);
 }
 
 /* The end of the run of equally open pages that starts the span. */
-static uintptr_t run_end(struct span span, enum openness openness)
+static uintptr_t run_end(struct span span, enum openness kind)
 {
     uintptr_t at = span.start;
-    while (at < span.end && openness_of[pages_state(at)] == openness) {
+    while (at < span.end && openness(pages_find(at)) == kind) {
         at += PAGE_BYTES;
-        if (openness == CLOSED)
+        if (kind == CLOSED)
             pages_next(&at, span.end);
     }
     return at;
@@ -222,12 +259,12 @@ int pages_protect(const struct region *piece)
     const struct engine *engine = engine_of(piece);
     int error = 0;
     for (struct span rest = piece->span; !span_is_empty(rest);) {
-        enum openness openness = openness_of[pages_state(rest.start)];
-        struct span run = {rest.start, run_end(rest, openness)};
+        enum openness kind = openness(pages_find(rest.start));
+        struct span run = {rest.start, run_end(rest, kind)};
         int result = 0;
-        if (openness == CLOSED)
+        if (kind == CLOSED)
             result = engine->close(run);
-        else if (openness == READABLE)
+        else if (kind == READABLE)
             result = engine->freeze(run, piece->prot);
         else if (engine->by_protection)
             result = engine->thaw(run, piece->prot);

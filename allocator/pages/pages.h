@@ -47,9 +47,14 @@ void pages_enqueue(uintptr_t address, struct page *page, enum page_state state, 
 /* Takes the oldest page of a queue, which the caller then evicts or enqueues again. NULL if it is empty. */
 struct page *pages_dequeue(enum page_queue queue, uintptr_t *address);
 enum page_queue pages_queue_of(const struct page *page);
+void pages_set_marked(uintptr_t address, struct page *page, bool marked);
 void pages_set_evicted(uintptr_t address, struct page *page);
 /* How many pages have been evicted since this one was. */
 uint32_t pages_distance(const struct page *page);
+/* Makes an evicted page count as the latest to leave. */
+void pages_restamp(struct page *page);
+/* The stamp of the next page to leave. It wraps around. */
+uint32_t pages_eviction_count(void);
 /* The page is written or gone, so if a fork had left it shared, the job loses its credit for that. */
 void pages_end_sharing(struct page *page);
 

@@ -9,6 +9,7 @@ static struct pin_set *pin_sets;
 void threads_attach(struct thread_record *thread)
 {
     gate_require_alone();
+    thread->rest = REST_AWAKE;
     thread->pins.next = pin_sets;
     pin_sets = &thread->pins;
 }
@@ -32,7 +33,7 @@ void threads_withdraw_doubts(struct span span)
 {
     gate_require_inside();
     for (struct pin_set *pins = space_is_tight() ? pin_sets : NULL; pins; pins = pins->next) {
-        struct thread_record *thread = (struct thread_record *)((char *)pins - offsetof(struct thread_record, pins));
+        struct thread_record *thread = threads_record_of(pins);
         if (span_holds(span, thread->doubt.address))
             thread->has_doubt = false;
     }

@@ -15,11 +15,24 @@ struct fault {
     bool by_protection; /* SIGSEGV, as against SIGBUS */
 };
 
+/* See solo.h. */
+enum rest {
+    REST_AWAKE,
+    REST_READY,
+    REST_ASLEEP
+};
+
 struct thread_record {
+    atomic_uint rest;
     struct fault doubt; /* its last fault that the page's state did not explain: see fault/doubt.h */
     bool has_doubt;
     struct pin_set pins;
 };
+
+static inline struct thread_record *threads_record_of(const struct pin_set *pins)
+{
+    return (struct thread_record *)((uintptr_t)pins - offsetof(struct thread_record, pins));
+}
 
 /* With the gate alone. A record is attached for as long as the kernel may use its thread's addresses. */
 void threads_attach(struct thread_record *thread);

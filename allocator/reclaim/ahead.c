@@ -3,8 +3,10 @@
 #include "adaptive/room_policy.h"
 #include "allocator/base/gate.h"
 #include "allocator/base/mode.h"
+#include "allocator/engine/engine.h"
 #include "allocator/job/self.h"
 #include "allocator/job/tally.h"
+#include "allocator/reclaim/evict.h"
 #include "allocator/reclaim/shrink.h"
 #include "allocator/reclaim/usage.h"
 
@@ -26,10 +28,15 @@ void ahead_wake(void)
     os_wake(&ahead.bell);
 }
 
+static bool has_work(void)
+{
+    return self_budget()->refused && room_policy_evictor_pays(engine_current()->by_protection, evict_run_pages());
+}
+
 void ahead_consider(void)
 {
     const struct budget *budget = self_budget();
-    if (!ahead.waiting || !budget->refused || !room_policy_wakes_evictor(budget->allowance, usage_bytes()))
+    if (!ahead.waiting || !has_work() || !room_policy_wakes_evictor(budget->allowance, usage_bytes()))
         return;
     ahead.waiting = false;
     ahead_wake();
@@ -42,7 +49,7 @@ static bool evict_once(void)
     struct workspace *workspace = workspace_take();
     workspace->beside_program = true;
     bool evicted =
-        !space_is_abandoned() && budget->refused && shrink_once(workspace, room_policy_reserve(budget->allowance));
+        !space_is_abandoned() && has_work() && shrink_once(workspace, room_policy_reserve(budget->allowance));
     workspace_return(workspace);
     ahead.has_run = true;
     ahead.waiting = !evicted;

@@ -3,6 +3,7 @@
 #include "adaptive/cache_costs.h"
 #include "allocator/base/config.h"
 #include "allocator/base/gate.h"
+#include "allocator/job/parking.h"
 #include "allocator/job/tally.h"
 #include "allocator/pages/copies.h"
 
@@ -96,6 +97,21 @@ static int release_oldest(void)
     return result;
 }
 
+static bool is_cached(const struct page *page)
+{
+    enum store_place place =
+        page->state == PAGE_EVICTED && page->key ? store_locate(copies_store(), page->key) : PLACE_NOWHERE;
+    return place == PLACE_EXPENSE || place == PLACE_PROFIT;
+}
+
+bool cache_release(const struct page *page)
+{
+    if (!is_cached(page))
+        return false;
+    make_way_to_swap();
+    return is_cached(page) && store_release(copies_store(), page->key) == 0;
+}
+
 static int place(struct page *page, struct packed_page packed, const void *bytes, unsigned flags)
 {
     if (page->key)
@@ -108,7 +124,7 @@ int cache_put(struct page *page, struct packed_page packed, const void *bytes, e
     bool clean = how == KEEP_CLEAN;
     const struct store_stats *stats = copies_stats();
     unsigned flags = clean && !page->key ? STORE_DISPOSABLE : 0;
-    bool caches = space_config()->traits.compresses && how != KEEP_SHARED &&
+    bool caches = space_config()->traits.compresses && how != KEEP_SHARED && !parking_holds_self() &&
                   cache_policy_admits(packed.size, PAGE_BYTES, stats->cached_pages, stats->cache_bytes);
     while (caches) {
         bool grows = cache_policy_may_grow(&cache.sizing, stats->cache_bytes, cache.room_bytes);
@@ -148,6 +164,9 @@ void cache_empty(void)
 void cache_note_hit(enum store_place place, uint32_t distance)
 {
     cache.so_far.near_faults += cache_costs_is_near(distance, room_pages());
+    if (place == PLACE_PROFIT || place == PLACE_EXPENSE)
+        cache.so_far.far_hits +=
+            cache_costs_is_far(distance, cache.room_bytes, copies_stats()->cache_bytes, copies_stats()->cached_pages);
     if (place == PLACE_PROFIT) {
         tally_counters()->profit_hits++;
         cache_policy_profit_hit(&cache.sizing);
@@ -190,6 +209,7 @@ void cache_review(void)
         .swap_time = now.swap_time - then->swap_time,
         .faults = now.faults - then->faults,
         .near_faults = now.near_faults - then->near_faults,
+        .far_hits = now.far_hits - then->far_hits,
         .pages_evicted = now.pages_evicted - then->pages_evicted,
     };
     const struct store_stats *stats = copies_stats();

@@ -40,3 +40,5 @@ void cache_note_hit(enum store_place place, uint32_t distance);
 bool cache_give_back(void);
 /* Sends all that it can to swap. */
 void cache_empty(void);
+/* Sends an evicted page on to swap. False if it is not in the cache, or has to stay there. */
+bool cache_release(const struct page *page);

@@ -6,3 +6,7 @@
 
 /* Returns the number of pages evicted, or 0 if a whole scan found none. */
 size_t evict_batch(struct workspace *workspace);
+/* Evicts up to a batch of the given pages, cold or not, and returns how many. */
+size_t evict_pages(struct workspace *workspace, const uintptr_t *addresses, size_t count);
+/* How many neighbouring pages have lately left together, on average. */
+size_t evict_run_pages(void);

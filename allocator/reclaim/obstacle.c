@@ -40,7 +40,7 @@ static void examine(bool pinned)
 {
     struct member *row = self_row();
     const size_t sizes[] = {
-        [OBSTACLE_CODE] = space_config()->loaded_bytes + usage_stack_bytes(),
+        [OBSTACLE_CODE] = space_config()->loaded_bytes + regions_used_bytes(REGION_CODE) + usage_stack_bytes(),
         [OBSTACLE_SHARED] = regions_used_bytes(REGION_SHARED_MEMORY),
         [OBSTACLE_LOCKED] = locked_bytes(),
         [OBSTACLE_PINNED] = scan_stuck().pinned_pages * PAGE_BYTES,

@@ -1,10 +1,13 @@
 #include "allocator/reclaim/room.h"
 
 #include "allocator/base/mode.h"
+#include "allocator/job/self.h"
 #include "allocator/pages/splits.h"
 #include "allocator/reclaim/ahead.h"
 #include "allocator/reclaim/cache.h"
 #include "allocator/reclaim/claim.h"
+#include "allocator/reclaim/effort.h"
+#include "allocator/reclaim/move_out.h"
 #include "allocator/reclaim/publish.h"
 #include "allocator/reclaim/scan.h"
 #include "allocator/reclaim/shrink.h"
@@ -33,9 +36,12 @@ void room_make(struct workspace *workspace, size_t admitted)
         usage_sample();
         publish_figures();
         cache_review();
+        effort_report();
     }
     if (sample_is_due || claim_is_outgrown())
         renew_claim(0);
+    while (usage_bytes() > self_budget()->allowance && move_out_step(workspace))
+        claim_settle();
     shrink_to_fit(workspace, 0);
     ahead_consider();
     while (splits_count() > splits_most() && scan_evict(workspace))

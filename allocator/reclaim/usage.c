@@ -160,7 +160,8 @@ void usage_sample(void)
     size_t known = settled + copies_stats()->cache_bytes + overhead_bytes();
     if (usage.samples++ % SAMPLES_A_STACK_LOOK == 0)
         look_at_stack();
-    size_t mapped = space_config()->loaded_bytes + regions_used_bytes(REGION_SHARED_MEMORY);
+    size_t mapped =
+        space_config()->loaded_bytes + regions_used_bytes(REGION_CODE) + regions_used_bytes(REGION_SHARED_MEMORY);
     usage.unmanaged_bytes = mapped;
     if (read_size(&statm)) {
         usage.unmanaged_bytes = unknown_bytes(&statm, known);

@@ -49,6 +49,19 @@ static void note_stay(struct page *page)
     }
 }
 
+static void add(struct batch *batch, uintptr_t address, struct page *page)
+{
+    const struct region *region = batch->count ? batch->victims[batch->count - 1].region : NULL;
+    if (!region || !span_holds(region->span, address))
+        region = regions_find(address);
+    struct victim victim = {address, page, region, .frozen = page->state == PAGE_CLEAN};
+    victim.clean =
+        (victim.frozen && (page->key || region->kind != REGION_ANONYMOUS)) || region->kind == REGION_SHARED_FILE;
+    victim.shared = page->flags & PAGE_FORKED;
+    pages_set_state(address, page, PAGE_EVICTING);
+    insert_by_address(batch, victim);
+}
+
 static void age(void)
 {
     uintptr_t address;
@@ -70,7 +83,6 @@ static void gather(struct batch *batch, size_t *budget, unsigned round)
     /* Pinned pages go back to the main queue, so after a round that evicted nothing, try the other queues first. */
     if (round)
         queue = pages_queued()[QUEUE_RECENT] ? QUEUE_RECENT : pages_queued()[QUEUE_NEW] ? QUEUE_NEW : QUEUE_MAIN;
-    const struct region *region = NULL;
     for (unsigned empty = 0; batch->count < space_config()->batch_pages && *budget;) {
         uintptr_t address;
         struct page *page = pages_dequeue(queue, &address);
@@ -84,21 +96,12 @@ static void gather(struct batch *batch, size_t *budget, unsigned round)
             continue;
         }
         --*budget;
-        if (!region || !span_holds(region->span, address))
-            region = regions_find(address);
-        struct victim victim = {address, page, region, .frozen = page->state == PAGE_CLEAN};
-        victim.clean =
-            (victim.frozen && (page->key || region->kind != REGION_ANONYMOUS)) || region->kind == REGION_SHARED_FILE;
-        victim.shared = page->flags & PAGE_FORKED;
-        pages_set_state(address, page, PAGE_EVICTING);
-        insert_by_address(batch, victim);
+        add(batch, address, page);
     }
 }
 
-void victims_choose(struct batch *batch, size_t *budget, unsigned round)
+static void put_back_pinned(struct batch *batch)
 {
-    batch->count = 0;
-    gather(batch, budget, round);
     if (!batch->count)
         return;
     struct span bounds = {batch->victims[0].address, batch->victims[batch->count - 1].address + PAGE_BYTES};
@@ -111,4 +114,20 @@ void victims_choose(struct batch *batch, size_t *budget, unsigned round)
             batch->victims[kept++] = batch->victims[i];
     }
     batch->count = kept;
+}
+
+void victims_choose(struct batch *batch, size_t *budget, unsigned round)
+{
+    batch->count = 0;
+    gather(batch, budget, round);
+    put_back_pinned(batch);
+}
+
+void victims_take(struct batch *batch, const uintptr_t *addresses, size_t count)
+{
+    batch->count = 0;
+    for (size_t i = 0; i < count && batch->count < space_config()->batch_pages; i++)
+        if (pages_is_open(addresses[i], false))
+            add(batch, addresses[i], pages_find(addresses[i]));
+    put_back_pinned(batch);
 }

@@ -34,7 +34,8 @@ enum page_flag {
 struct page {
     store_key key;
     uint32_t stamp; /* open: the serial of its run in a queue. Evicted: the count of evictions at that time */
-    uint8_t state : 7;
+    uint8_t state : 6;
+    bool marked : 1;  /* closed by a marker (engine/markers.h), and not by its protection */
     bool doubted : 1; /* a thread may have a doubt about it: see fault/doubt.h */
     uint8_t flags;
     struct warmth warmth;

@@ -8,7 +8,8 @@ enum region_kind {
     REGION_ANONYMOUS,
     REGION_PRIVATE_FILE,
     REGION_SHARED_FILE,   /* pages are released, never copied */
-    REGION_SHARED_MEMORY, /* only counted: shared memory, code, devices and small files */
+    REGION_SHARED_MEMORY, /* only counted: shared memory, devices, and small files and libraries */
+    REGION_CODE,          /* only counted, until mappings/code.c makes it a private file */
     REGION_KINDS
 };
 
@@ -17,6 +18,7 @@ enum region_flag {
     REGION_LOCKED = 2,
     REGION_WIPE_ON_FORK = 4,
     REGION_DONT_FORK = 8,
+    REGION_PAGED_CODE = 16,
 };
 
 struct region {
@@ -39,7 +41,7 @@ struct region_map {
 /* Whether the region's pages have states and can be evicted. */
 static inline bool region_is_paged(const struct region *region)
 {
-    return region->kind != REGION_SHARED_MEMORY && !(region->flags & REGION_LOCKED);
+    return region->kind != REGION_SHARED_MEMORY && region->kind != REGION_CODE && !(region->flags & REGION_LOCKED);
 }
 
 /* NULL if none. The pointer is good until the map changes. */

@@ -22,6 +22,8 @@
     "Show your running jobs, a row for each process, until q is pressed.\n\n" \
     "  --once      Print one snapshot, as when the output is no terminal.\n"  \
     "  --dump PID  Print the statistics of a running process and of its job, as JSON.\n"
+/* A process that has gone to sleep no longer says whether it thrashes. */
+#define THRASHING_SHOWS_FOR (1000 * MILLISECOND)
 #define ROW_FORMAT "%7s %-9s %8s %8s %8s %8s %8s "
 #define ENTER_SCREEN "\033[?1049h\033[?25l"
 #define LEAVE_SCREEN "\033[?25h\033[?1049l"
@@ -50,7 +52,12 @@ static void OS_PRINTF(2, 3) print_line(struct view *view, const char *format, ..
 
 static const char *state_of(const struct member *row)
 {
-    return row->state == MEMBER_TIGHT ? "evicting" : row->state == MEMBER_ROOMY ? "fits" : "unmanaged";
+    if (row->state != MEMBER_TIGHT)
+        return row->state == MEMBER_ROOMY ? "fits" : "unmanaged";
+    if (row->contender.parked)
+        return "parked";
+    return row->thrashed_at && row->thrashed_at + THRASHING_SHOWS_FOR > os_nanoseconds(CLOCK_MONOTONIC) ? "thrashing"
+                                                                                                        : "evicting";
 }
 
 static void print_process(struct view *view, const struct running_process *process)

@@ -2,6 +2,7 @@
 
 #include "allocator/fault/fault.h"
 #include "allocator/pages/regions.h"
+#include "allocator/pages/solo.h"
 #include "shim/calls/memory_file.h"
 #include "shim/footprint/footprint.h"
 #include "shim/job/steward.h"
@@ -60,7 +61,12 @@ long call_pass(struct task *task, struct call *call)
     if (!is_brief(call->number))
         steward_consider(task);
     atomic_store_explicit(&task->in_call, true, memory_order_relaxed);
+    if (certainty != FOOTPRINT_GUESSED) {
+        solo_get_ready(&task->record);
+        solo_sleep(&task->record);
+    }
     long result = frame_call(&task->signals.attention, call->number, call->arguments);
+    solo_wake(&task->record);
     atomic_store_explicit(&task->in_call, false, memory_order_relaxed);
     if (result == -EFAULT && certainty == FOOTPRINT_GUESSED && space_is_tight()) {
         fault_open_everything(&task->record.pins);

@@ -1,6 +1,9 @@
 /* The system calls by which a task ends, gives the kernel an address to keep, or changes what it may do. */
 #include "allocator/base/gate.h"
+#include "allocator/mappings/code.h"
+#include "allocator/pages/solo.h"
 #include "allocator/space.h"
+#include "os/libc/loaded.h"
 #include "shim/calls/pass.h"
 #include "shim/job/steward.h"
 #include "shim/signals/signals.h"
@@ -14,6 +17,9 @@
 #include <linux/rseq.h>
 #include <linux/sched.h>
 #include <linux/seccomp.h>
+
+/* PR_SET_MDWE, from Linux 6.3. After it, a page that we have closed could not be made executable again. */
+#define DENY_WRITE_EXECUTE 65
 
 static void end_process(struct task *task, const struct call *call)
 {
@@ -42,6 +48,8 @@ long call_exit(struct task *task, struct call *call)
         steward_dismiss();
         end_process(task, call);
     }
+    solo_get_ready(&task->record);
+    solo_sleep(&task->record);
     return call_make(call);
 }
 
@@ -78,6 +86,9 @@ long call_rseq(struct task *task, struct call *call)
 {
     uintptr_t area = (uintptr_t)call->arguments[0];
     size_t size = size_min((uint32_t)call->arguments[1], PAGE_BYTES);
+    /* A program with sequences of its own has the kernel read its code, at any preemption. */
+    if (!libc_holds((const void *)context_instruction_pointer(task->context)))
+        code_stop_paging();
     task_pin(task, area, size, true);
     long result = call_make(call);
     if (result == 0)
@@ -104,6 +115,8 @@ long call_prctl(struct task *task, struct call *call)
     if ((int)given[0] == PR_SET_SECCOMP &&
         (given[1] == SECCOMP_MODE_STRICT || (given[1] == SECCOMP_MODE_FILTER && given[2])))
         return stand_down(task, filters_calls);
+    if ((int)given[0] == DENY_WRITE_EXECUTE && given[1])
+        code_stop_paging();
     if ((int)given[0] == PR_SET_SYSCALL_USER_DISPATCH)
         return stand_down(task, "traps its own system calls");
     if (((int)given[0] == PR_SET_DUMPABLE && !given[1]) || (int)given[0] == PR_SET_NO_NEW_PRIVS ||

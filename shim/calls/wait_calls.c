@@ -8,6 +8,7 @@
 #include "allocator/job/children.h"
 #include "allocator/job/member.h"
 #include "allocator/reclaim/obstacle.h"
+#include "allocator/space.h"
 #include "shim/calls/pass.h"
 #include "shim/job/lookout.h"
 #include "shim/signals/signals.h"
@@ -93,18 +94,22 @@ static long end_wait_for_signal(struct task *task, struct call call, int number)
     return action_has_handler(action) && !(action->flags & SA_RESTART) ? -EINTR : CALL_AGAIN;
 }
 
+/* A wait that has lasted a whole round is likely to be long, so the process rests for the others. */
 static long wait_for_child(struct task *task, const struct call *call)
 {
-    for (;;) {
-        long result = wait_one_round(task, *call, call_pass);
-        if (result != CALL_AGAIN)
-            return result;
+    bool rests = false;
+    long result;
+    while ((result = wait_one_round(task, *call, call_pass)) == CALL_AGAIN) {
         int number = signals_next_due(task);
         if (number)
-            return end_wait_for_signal(task, *call, number);
-        if (stand_down_is_due(task))
-            return CALL_AGAIN;
+            result = end_wait_for_signal(task, *call, number);
+        if (number || stand_down_is_due(task))
+            break;
+        rests = rests || (task->in_process && space_rest());
     }
+    if (rests)
+        space_claim();
+    return result;
 }
 
 long call_wait(struct task *task, struct call *call)

@@ -1,9 +1,11 @@
 #include "shim/guard/entry.h"
 
 #include "allocator/fault/fault.h"
+#include "allocator/pages/solo.h"
 #include "os/message.h"
 #include "shim/detours/detours.h"
 #include "shim/guard/guard.h"
+#include "shim/job/park.h"
 #include "shim/job/steward.h"
 #include "shim/signals/main_stack.h"
 #include "shim/signals/resume.h"
@@ -32,8 +34,10 @@ static bool serve_fault(struct task *task, const siginfo_t *info, const struct c
     if (fault.by_protection && info->si_code == SEGV_MAPERR && main_stack_reach(task, fault.address))
         return true;
     bool served = fault_serve(&task->record, fault);
-    if (served && !frame_is_copying(context))
+    if (served && !frame_is_copying(context)) {
         steward_consider(task);
+        park_after_fault(task);
+    }
     return served;
 }
 
@@ -74,6 +78,7 @@ void entry_of_signal(int number, siginfo_t *info, struct context *context)
         return;
     }
     task->context = context;
+    solo_wake(&task->record);
     detours_leave(context);
     if (task->direct_call == DIRECT_UNDISTURBED) {
         task->direct_call = DIRECT_DISTURBED;

@@ -62,17 +62,6 @@ static void run_evictor(void *unused)
     ahead_run(&steward.stopping);
 }
 
-static bool has_several_processors(void)
-{
-    uint64_t allowed[16] = {0};
-    int count = 0;
-    if (os_syscall(SYS_sched_getaffinity, 0, sizeof allowed, allowed) == -EINVAL)
-        return true; /* more than the set holds */
-    for (size_t i = 0; i < COUNT_OF(allowed); i++)
-        count += __builtin_popcountll(allowed[i]);
-    return count > 1;
-}
-
 static void start(struct os_thread *thread, void (*work)(void *))
 {
     gate_enter_alone();
@@ -106,7 +95,7 @@ void steward_consider(struct task *task)
     }
     if (may_start && considers_evictor && !steward.evictor_considered) {
         steward.evictor_considered = true;
-        if (has_several_processors())
+        if (os_processor_count() > 1)
             start(&steward.evictor, run_evictor);
     }
     os_unlock(&steward.lock);

@@ -307,6 +307,7 @@ CHOICE_READER(read_cell_pages, cell_pages, 1U << choice)
 CHOICE_READER(read_file_pages, file_pages, choice == 0)
 CHOICE_READER(read_clean_pages, clean_pages, (enum clean_choice)choice)
 CHOICE_READER(read_engine, engine, (enum engine_choice)choice)
+CHOICE_READER(read_load_control, load_control, choice == 0)
 CHOICE_READER(read_io_uring, io_uring, choice == 0)
 CHOICE_READER(read_sites, sites, choice == 0)
 CHOICE_READER(read_stress, stress, choice == 0)
@@ -367,7 +368,7 @@ static bool read_option(const struct option *option, const char *text, struct se
 
 int settings_parse(struct settings *settings, struct settings_request *request, char *const *environment)
 {
-    *settings = (struct settings){.swap_max = UINT64_MAX, .cell_pages = 2, .file_pages = true};
+    *settings = (struct settings){.swap_max = UINT64_MAX, .cell_pages = 2, .file_pages = true, .load_control = true};
     *request = (struct settings_request){
         .limit_share = WHOLE_SHARE,
         .tmpdir = look_up(environment, "TMPDIR"),

@@ -27,6 +27,7 @@ struct settings {
     bool file_pages;
     enum clean_choice clean_pages;
     enum engine_choice engine;
+    bool load_control;
     bool io_uring;
     char stats[PATH_MAX]; /* empty, "-", or an absolute path that may hold %p */
     bool sites;

@@ -1,5 +1,6 @@
 #include "shim/signals/signals.h"
 
+#include "shim/job/park.h"
 #include "shim/stats/last_words.h"
 #include "shim/task/process.h"
 
@@ -43,6 +44,7 @@ static bool enter_handler(struct task *task, const struct os_sigaction *action, 
     signals_set_mask(task, action->flags & SA_NODEFER ? mask : mask | OS_SIGNAL_BIT(info->si_signo));
     signals->interrupted_wait = false;
     task->direct_call = DIRECT_HANDLED;
+    park_note_signal(task, info->si_signo);
     return true;
 }
 

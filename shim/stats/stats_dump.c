@@ -20,6 +20,8 @@ static void describe_job(struct json *json, const struct job *job)
     json_number(json, "needed_peak_bytes", totals.needed_peak_bytes);
     json_number(json, "faults", totals.sum.counters.faults);
     json_number(json, "fault_nanoseconds", totals.sum.counters.fault_nanoseconds);
+    json_number(json, "parkings", totals.sum.counters.parkings);
+    json_number(json, "parked_nanoseconds", totals.sum.counters.parked_nanoseconds);
     describe_traffic(json, &totals.sum);
     json_end(json, '}');
 }
@@ -119,6 +121,11 @@ size_t stats_summarize(char *out, size_t capacity, const struct job_totals *tota
     used += os_format(out + used, capacity - used, "; swap: %s written, %s read\n",
                       stats_size_text(totals->sum.swap_bytes_written).text,
                       stats_size_text(totals->sum.swap_bytes_read).text);
+    if (counters->parkings)
+        used += os_format(
+            out + used, capacity - used, "memstretch: load control parked processes %lu time%s, for %lu.%lu s in all\n",
+            counters->parkings, counters->parkings == 1 ? "" : "s", counters->parked_nanoseconds / MILLISECOND / 1000,
+            counters->parked_nanoseconds / MILLISECOND / 100 % 10);
     uint64_t milliseconds = counters->fault_nanoseconds / MILLISECOND;
     return used + os_format(out + used, capacity - used,
                             "memstretch: %lu faults on evicted pages; %lu.%03lu s spent in faults\n", counters->faults,

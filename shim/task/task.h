@@ -2,6 +2,7 @@
  * signal stack, which is how a handler finds it: thread-local storage may be evicted, or not be libc's at all. */
 #pragma once
 
+#include "adaptive/pacing.h"
 #include "allocator/pages/threads.h"
 #include "os/lock.h"
 #include "shim/task/frame.h"
@@ -61,6 +62,7 @@ struct task {
     void *scratch; /* outlives an exec by a child that shares the memory */
     size_t scratch_bytes;
     struct rlimit own_stack_limit; /* as shown, if it is not in_process */
+    struct pace pace;
     struct task_signals signals;
     struct thread_record record;
     struct signal_actions own_actions;

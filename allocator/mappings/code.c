@@ -1,0 +1,66 @@
+#include "allocator/mappings/code.h"
+
+#include "allocator/base/config.h"
+#include "allocator/base/gate.h"
+#include "allocator/mappings/watch.h"
+#include "allocator/pages/pagemap.h"
+#include "allocator/pages/regions.h"
+#include "os/memory.h"
+
+#include <sys/mman.h>
+
+/* Code is paged once this share of the limit is mapped. About half of that is ever touched. */
+#define WORTHWHILE_DIVISOR 4
+
+static struct {
+    bool is_paged;
+    bool is_stopped;
+} code;
+
+/* A security policy may forbid it, as systemd's MemoryDenyWriteExecute does. */
+static bool can_make_executable(void)
+{
+    void *page = os_map(PAGE_BYTES);
+    bool can = page && os_syscall(SYS_mprotect, page, PAGE_BYTES, PROT_READ | PROT_EXEC) == 0;
+    os_unmap(page, PAGE_BYTES);
+    return can;
+}
+
+void code_consider(void)
+{
+    gate_require_alone();
+    size_t unpaged_bytes = regions_used_bytes(REGION_CODE);
+    if (!space_config()->pages_code || code.is_stopped || !unpaged_bytes || !pagemap_is_open() ||
+        (!code.is_paged && unpaged_bytes < space_config()->limit_bytes / WORTHWHILE_DIVISOR))
+        return;
+    code.is_stopped = !code.is_paged && !can_make_executable();
+    code.is_paged = !code.is_stopped;
+    FOR_EACH_PIECE (piece, everything) {
+        if (!code.is_paged || piece.kind != REGION_CODE || (piece.prot & PROT_WRITE))
+            continue;
+        piece.kind = REGION_PRIVATE_FILE;
+        piece.flags |= REGION_PAGED_CODE;
+        regions_set(&piece);
+        watch_piece(&piece, false);
+    }
+}
+
+void code_add_existing(struct span span, int prot)
+{
+    gate_enter_alone();
+    if (regions_reserve() == 0)
+        regions_set(&(struct region){.span = span, .kind = REGION_CODE, .prot = (uint8_t)prot, .flags = REGION_USED});
+    if (space_is_tight())
+        code_consider();
+    gate_leave_alone();
+}
+
+void code_stop_paging(void)
+{
+    gate_enter_alone();
+    code.is_stopped = true;
+    FOR_EACH_PIECE (piece, everything)
+        if (piece.flags & REGION_PAGED_CODE)
+            watch_unmanage(piece.span);
+    gate_leave_alone();
+}

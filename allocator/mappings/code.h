@@ -1,0 +1,17 @@
+/* The code and constants of the program and its large libraries. While they are small beside the limit they are only
+ * counted. Otherwise they are paged like any private file mapping: a closed page faults, so they cannot grow back past
+ * the limit unseen. A page of code that has been written (a relocation, a breakpoint) is never evicted. */
+#pragma once
+
+#include "allocator/tables/span.h"
+
+/* A smaller segment is not worth a fault for each touch. This also leaves out all that our own handlers run. */
+#define LEAST_PAGED_CODE (2 * MIB)
+
+/* With the gate alone, in a tight space. Starts to page the code that is mapped, if there is enough of it. */
+void code_consider(void);
+
+/* Outside the gate. Notes a read-only segment that was mapped before the guard was up. */
+void code_add_existing(struct span span, int prot);
+/* Leaves all code to the kernel for good: for a program that is about to do what closed code would break. */
+void code_stop_paging(void);
