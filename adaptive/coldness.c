@@ -14,6 +14,9 @@
  * was away. */
 #define SOON_DIVISOR 2
 #define MOST_LAPS 32
+/* A lone page costs this many times as much from swap as from the cache, so it counts as back that much sooner. This
+ * keeps pages that do not compress open in preference to those that do. */
+#define SWAP_WEIGHT 5
 /* A page that returns as a neighbour counts for less than one that faults: it may never be used, and costs no trap. */
 #define NEIGHBOUR_WEIGHT 0.1
 /* The counts of evictions and returns fade over this many times as many evictions as there are open pages. */
@@ -33,6 +36,8 @@ enum page_queue coldness_admit(struct coldness *coldness, struct warmth *warmth,
         return first;
     if (arrival.distance < open_pages)
         coldness->returned[arrival.evicted_from] += arrival.demanded ? 1 : NEIGHBOUR_WEIGHT;
+    if (arrival.alone && arrival.from_swap)
+        arrival.distance /= SWAP_WEIGHT;
     size_t horizon = arrival.alone ? open_pages : open_pages / STREAM_DIVISOR;
     size_t earned = arrival.distance < open_pages / SOON_DIVISOR ? warmth->earned : 0;
     if (arrival.demanded && arrival.distance < horizon)

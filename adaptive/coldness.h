@@ -28,9 +28,9 @@ struct arrival {
     bool evicted_before;
     bool demanded; /* it faulted or a system call needs it, as against coming in with a neighbour */
     bool alone;    /* no neighbour came with it */
-    bool from_swap;
     enum page_queue evicted_from;
     uint32_t distance; /* pages evicted since this one was */
+    bool from_swap;
 };
 
 struct coldness {

@@ -86,7 +86,8 @@ static void observe(struct review *review, struct contender *each)
     add_effort(&control->recent.sum, effort, each->counted);
     add_effort(&control->payoff.sum, effort, each->counted);
     each->counted = effort;
-    if (review->now < each->exempt_until || each->wanted_bytes < LEAST_WANTED) {
+    bool has_other_clock = each->progressed_at > review->now + SECOND;
+    if (review->now < each->exempt_until || each->wanted_bytes < LEAST_WANTED || has_other_clock) {
         each->parked = false;
         each->since = 0;
     } else if (!each->parked && review->now > larger(each->progressed_at, each->since) + STALL_NANOSECONDS) {
@@ -115,8 +116,7 @@ static void count_contenders(struct review *review)
                               .contenders = review->contenders,
                               .now = review->now,
                               .any_stalled = review->any_stalled};
-    FOR_EACH_CONTENDER(each, review)
-    {
+    FOR_EACH_CONTENDER (each, review) {
         if (each->parked) {
             review->waiters++;
             review->next = review->next && review->next->since <= each->since ? review->next : each;
@@ -271,8 +271,11 @@ static void keep_control(struct review *review)
 void load_control_review(struct load_control *control, const struct contenders *contenders, uint64_t now)
 {
     struct review review = {.control = control, .contenders = contenders, .now = now};
-    FOR_EACH_CONTENDER(each, &review)
-    observe(&review, each);
+    /* Processes in different time namespaces disagree on the time. Starting anew lets all that are parked go. */
+    if (now < control->recent.start)
+        *control = (struct load_control){.recent = {.start = now}};
+    FOR_EACH_CONTENDER (each, &review)
+        observe(&review, each);
     count_contenders(&review);
     /* A review that was killed halfway may have parked a process before it set the seats. */
     if (control->seats ? does_harm(&review) : review.waiters != 0)

@@ -11,6 +11,7 @@
 #include "os/emulation.h"
 #include "os/libc/loaded.h"
 #include "shim/calls/leak_checkers.h"
+#include "shim/calls/restartable_code.h"
 #include "shim/calls/tracing.h"
 #include "shim/deep_bind.h"
 #include "shim/guard/direct_calls.h"
@@ -21,6 +22,7 @@
 #include "shim/stats/stats.h"
 #include "shim/task/tasks.h"
 
+#include <fcntl.h>
 #include <sys/mman.h>
 
 /* A smaller .bss is left unmanaged: it is in constant use, or saves too little for the kernel mappings that it
@@ -44,6 +46,19 @@ static bool is_large_code(const struct dl_phdr_info *object, const ElfW(Phdr) * 
     return (segment->p_flags & (PF_R | PF_W)) == PF_R && segment->p_filesz >= LEAST_PAGED_CODE && may_manage(object);
 }
 
+static void add_code(const struct dl_phdr_info *object, const ElfW(Phdr) * segment)
+{
+    uintptr_t start = object->dlpi_addr + segment->p_vaddr;
+    const char *path = object->dlpi_name[0] ? object->dlpi_name : "/proc/self/exe";
+    long descriptor = segment->p_flags & PF_X ? os_syscall(SYS_openat, AT_FDCWD, path, O_RDONLY | O_CLOEXEC) : -1;
+    if (descriptor >= 0) {
+        restartable_code_check((int)descriptor);
+        os_syscall(SYS_close, descriptor);
+    }
+    code_add_existing((struct span){page_ceil(start), page_floor(start + segment->p_filesz)},
+                      PROT_READ | (segment->p_flags & PF_X ? PROT_EXEC : 0));
+}
+
 /* Only whole pages count, since a segment may share its first and its last with another. */
 static int add_regions(struct dl_phdr_info *object, size_t size, void *unused)
 {
@@ -55,8 +70,7 @@ static int add_regions(struct dl_phdr_info *object, size_t size, void *unused)
         if (segment->p_type != PT_LOAD)
             continue;
         if (is_large_code(object, segment))
-            code_add_existing((struct span){page_ceil(start), page_floor(file_end)},
-                              PROT_READ | (segment->p_flags & PF_X ? PROT_EXEC : 0));
+            add_code(object, segment);
         else if (segment->p_flags == (PF_R | PF_W) && span_bytes(bss) >= LEAST_BSS && may_manage(object))
             mappings_add_existing(bss);
     }

@@ -118,8 +118,11 @@ void fault_open_everything(struct pin_set *pins)
 {
     pins_add(pins, everything);
     gate_enter_shared();
-    FOR_EACH_PIECE (piece, everything)
+    FOR_EACH_PIECE (piece, everything) {
         if (region_is_watched(&piece) && piece.kind == REGION_ANONYMOUS)
             load_or_die(&piece, (struct demand){.writing = true, .stored_only = true});
+        else if (region_is_watched(&piece) && (piece.flags & REGION_PAGED_CODE) && piece.prot == PROT_READ)
+            load_or_die(&piece, (struct demand){0});
+    }
     gate_leave_shared();
 }

@@ -53,8 +53,10 @@ static void review(struct job *job, uint64_t now)
 void parking_review_if_due(void)
 {
     struct job *job = self_job();
-    uint64_t now = os_nanoseconds(CLOCK_MONOTONIC), due = job->next_load_review;
-    if (now < due || !atomic_compare_exchange_strong(&job->next_load_review, &due, now + PATIENCE))
+    uint64_t due = job->next_load_review, now = os_nanoseconds(CLOCK_MONOTONIC);
+    /* A time that is further ahead was set by a member in another time namespace. */
+    if ((now < due && due <= now + PATIENCE) ||
+        !atomic_compare_exchange_strong(&job->next_load_review, &due, now + PATIENCE))
         return;
     review(job, now);
     job->next_load_review = now + REVIEW_INTERVAL;

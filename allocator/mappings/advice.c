@@ -1,5 +1,6 @@
 /* madvise and mincore. */
 #include "allocator/base/gate.h"
+#include "allocator/engine/markers.h"
 #include "allocator/fault/load.h"
 #include "allocator/mappings/mappings.h"
 #include "allocator/mappings/watch.h"
@@ -38,6 +39,13 @@ static long discard_unpinned(const struct region *piece)
     file_pages_lift_overlays(piece);
     /* If it cannot be closed, it stays open and merely goes uncounted. */
     engine_of(piece)->close(piece->span);
+    /* Markers outlast MADV_DONTNEED. */
+    FOR_EACH_PAGE (page, address, pages_table(), piece->span) {
+        if (page->marked) {
+            markers_clear((struct span){address, piece->span.end});
+            break;
+        }
+    }
     pages_forget(piece->span);
     return advise_kernel(piece->span, MADV_DONTNEED);
 }

@@ -7,13 +7,14 @@
 #include "allocator/pages/regions.h"
 #include "os/memory.h"
 
+#include <stdatomic.h>
 #include <sys/mman.h>
 
 /* Code is paged once this share of the limit is mapped. About half of that is ever touched. */
 #define WORTHWHILE_DIVISOR 4
 
 static struct {
-    bool is_paged;
+    atomic_bool is_paged;
     bool is_stopped;
 } code;
 
@@ -24,6 +25,13 @@ static bool can_make_executable(void)
     bool can = page && os_syscall(SYS_mprotect, page, PAGE_BYTES, PROT_READ | PROT_EXEC) == 0;
     os_unmap(page, PAGE_BYTES);
     return can;
+}
+
+/* MAP_DENYWRITE marks the dynamic loader's mappings. */
+bool code_is_in_mapping(const long arguments[6])
+{
+    return (arguments[3] & (MAP_TYPE | MAP_DENYWRITE | MAP_ANONYMOUS)) == (MAP_PRIVATE | MAP_DENYWRITE) &&
+           !(arguments[2] & PROT_WRITE) && (size_t)arguments[1] >= LEAST_PAGED_CODE;
 }
 
 void code_consider(void)
@@ -55,10 +63,16 @@ void code_add_existing(struct span span, int prot)
     gate_leave_alone();
 }
 
+bool code_is_paged(void)
+{
+    return code.is_paged;
+}
+
 void code_stop_paging(void)
 {
     gate_enter_alone();
     code.is_stopped = true;
+    code.is_paged = false;
     FOR_EACH_PIECE (piece, everything)
         if (piece.flags & REGION_PAGED_CODE)
             watch_unmanage(piece.span);

@@ -8,6 +8,11 @@
 /* A smaller segment is not worth a fault for each touch. This also leaves out all that our own handlers run. */
 #define LEAST_PAGED_CODE (2 * MIB)
 
+/* Whether the arguments of an mmap ask for such a segment. */
+bool code_is_in_mapping(const long arguments[6]);
+/* Needs no lock. */
+bool code_is_paged(void);
+
 /* With the gate alone, in a tight space. Starts to page the code that is mapped, if there is enough of it. */
 void code_consider(void);
 

@@ -32,13 +32,6 @@ static long call_with_mappings(long number, const long arguments[6])
     return result;
 }
 
-/* MAP_DENYWRITE marks the dynamic loader's mappings. */
-static bool is_large_code(const long arguments[6])
-{
-    return (arguments[3] & (MAP_TYPE | MAP_DENYWRITE)) == (MAP_PRIVATE | MAP_DENYWRITE) &&
-           !(arguments[2] & PROT_WRITE) && (size_t)arguments[1] >= LEAST_PAGED_CODE;
-}
-
 /* False for a mapping that is left to the kernel. */
 static bool describe(const long arguments[6], struct region *region)
 {
@@ -53,7 +46,7 @@ static bool describe(const long arguments[6], struct region *region)
         region->flags |= REGION_LOCKED;
     if (flags & MAP_ANONYMOUS)
         region->kind = type == MAP_PRIVATE ? REGION_ANONYMOUS : REGION_SHARED_MEMORY;
-    else if (is_large_code(arguments))
+    else if (code_is_in_mapping(arguments))
         region->kind = REGION_CODE;
     else if (!file_pages_describe(arguments, region))
         region->kind = REGION_SHARED_MEMORY;

@@ -202,22 +202,38 @@ static void clear(uintptr_t address, struct page *page)
     *page = (struct page){0};
 }
 
+static bool rests_on_marker(const struct page *page)
+{
+    return page && page->marked && page->state == PAGE_EVICTED;
+}
+
+void pages_replace_markers(struct span span)
+{
+    FOR_EACH_PAGE (page, address, pages_table(), span) {
+        struct span run = {address, address};
+        while (run.end < span.end && rests_on_marker(pages_find(run.end)))
+            run.end += PAGE_BYTES;
+        if (span_is_empty(run))
+            continue;
+        address = run.end - PAGE_BYTES;
+        if (engine_mprotect.close(run) < 0)
+            continue;
+        markers_clear(run);
+        for (uintptr_t at = run.start; at < run.end; at += PAGE_BYTES)
+            pages_set_marked(at, pages_find(at), false);
+    }
+}
+
 void pages_forget(struct span span)
 {
     gate_require_alone();
     if (!space_is_tight())
         return;
-    struct span marked = {0};
     FOR_EACH_PAGE (page, address, pages_table(), span) {
-        if (page->marked)
-            marked = span_hull(marked, span_of_pages(address, 1));
         copies_drop(page);
         pages_end_sharing(page);
         clear(address, page);
     }
-    /* Markers outlast MADV_DONTNEED. */
-    if (!span_is_empty(marked))
-        markers_clear(marked);
     page_table_prune(&pages.table, span);
 }
 

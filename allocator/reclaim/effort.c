@@ -93,7 +93,7 @@ void effort_report(void)
     if (now < effort.last.nanoseconds + REPORT_INTERVAL)
         return;
     note_progress(row, now);
-    if (!space_config()->load_control || !self_budget()->has_company)
+    if (!space_config()->load_control || !(self_budget()->has_company || parking_holds_any()))
         return;
     row->contender.wanted_bytes = (pages_count_open() + pages_count(PAGE_EVICTED)) * PAGE_BYTES;
     row->contender.held_bytes = pages_count_open() * PAGE_BYTES + copies_stats()->cache_bytes;

@@ -10,6 +10,7 @@
 #include "allocator/pages/regions.h"
 #include "allocator/pages/sharing.h"
 #include "allocator/pages/solo.h"
+#include "allocator/pages/splits.h"
 #include "allocator/reclaim/cache.h"
 #include "allocator/reclaim/victims.h"
 
@@ -200,6 +201,14 @@ static size_t settle(const struct batch *batch)
     return evicted;
 }
 
+/* A marker ends no split, so markers are not used once splits run short. Under stress both ways of closing are used in
+ * turn, so that both are tried. */
+static bool markers_suit(void)
+{
+    return engine_current()->by_protection && markers_are_available() && 4 * splits_count() < splits_most() &&
+           !(space_config()->stress && pages_eviction_count() % 2);
+}
+
 static size_t evict(struct workspace *workspace, struct batch *batch)
 {
     if (!batch->count)
@@ -208,9 +217,7 @@ static size_t evict(struct workspace *workspace, struct batch *batch)
         batch->victims[i].packs = needs_packing(&batch->victims[i]);
     bool is_solo = !workspace->beside_program && solo_begin();
     batch->runs = 0;
-    /* Under stress both ways of closing are used in turn, so that both are tried. */
-    batch->by_markers = is_solo && engine_current()->by_protection && markers_are_available() &&
-                        !(space_config()->stress && pages_eviction_count() % 2);
+    batch->by_markers = is_solo && markers_suit();
     gate_unlock();
     spare_written_code(batch);
     if (!is_solo)

@@ -1,6 +1,8 @@
 #include "allocator/reclaim/shed.h"
 
 #include "allocator/base/mode.h"
+#include "allocator/pages/pages.h"
+#include "allocator/pages/regions.h"
 #include "allocator/pages/splits.h"
 #include "allocator/reclaim/evict.h"
 
@@ -16,6 +18,8 @@ bool shed_splits(struct workspace *workspace)
     splits_set_most((long)size_max((size_t)before / 2, FEWEST_SPLITS));
     while (splits_count() > splits_most() && evict_batch(workspace))
         continue;
+    if (splits_count() > splits_most())
+        pages_replace_markers(everything);
     return splits_count() < before;
 }
 

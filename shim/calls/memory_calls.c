@@ -1,8 +1,10 @@
 /* The system calls on mappings, most of which allocator/mappings/ makes itself. */
+#include "allocator/mappings/code.h"
 #include "allocator/mappings/locking.h"
 #include "allocator/mappings/mappings.h"
 #include "allocator/tables/page_table.h"
 #include "shim/calls/pass.h"
+#include "shim/calls/restartable_code.h"
 
 #include <sys/mman.h>
 
@@ -13,7 +15,6 @@
         return mappings_##name(call->arguments);           \
     }
 
-MAPPINGS_CALL(mmap)
 MAPPINGS_CALL(munmap)
 MAPPINGS_CALL(mremap)
 MAPPINGS_CALL(brk)
@@ -21,6 +22,14 @@ MAPPINGS_CALL(mprotect)
 MAPPINGS_CALL(madvise)
 MAPPINGS_CALL(shmat)
 MAPPINGS_CALL(shmdt)
+
+long call_mmap(struct task *task, struct call *call)
+{
+    (void)task;
+    if (code_is_in_mapping(call->arguments))
+        restartable_code_check((int)call->arguments[4]);
+    return mappings_mmap(call->arguments);
+}
 
 long call_mlock(struct task *task, struct call *call)
 {

@@ -1,10 +1,12 @@
 #include "shim/guard/guard.h"
 
+#include "allocator/mappings/code.h"
 #include "allocator/pages/file_pages.h"
 #include "allocator/reclaim/stress.h"
 #include "shim/calls/pass.h"
 #include "shim/detours/detours.h"
 #include "shim/footprint/footprint.h"
+#include "shim/guard/own_files.h"
 #include "shim/guard/thread_count.h"
 #include "shim/job/steward.h"
 #include "shim/signals/main_stack.h"
@@ -43,7 +45,11 @@ static long dispatch(struct task *task, struct call *call)
     bool only_needs_pins = !handler || handler == call_transfer;
     if (only_needs_pins && descriptors <= 1)
         detours_note(task->context, call->number, descriptors);
-    return thread_count_keep_true(task, call, handler ? handler : call_pass);
+    enum own_file file = own_file_named_by(call);
+    /* Closed code shows there as inaccessible, and a program that patches code restores the protection that it read. */
+    if (file == OWN_FILE_OF_MAPPINGS && code_is_paged())
+        code_stop_paging();
+    return thread_count_keep_true(task, call, handler ? handler : call_pass, file == OWN_FILE_OF_THREADS);
 }
 
 /* The call may have raised the process's claim, or changed a file whose pages are in the cache. */

@@ -1,57 +1,12 @@
 #include "shim/guard/thread_count.h"
 
-#include "os/proc.h"
 #include "shim/job/steward.h"
 
-#include <fcntl.h>
 #include <linux/magic.h>
-#include <string.h>
 #include <sys/vfs.h>
-
-/* Holds "/proc/thread-self/status" and the like. */
-#define LONGEST_PATH 40
 
 /* The last few descriptors of such files that the program has opened, or 0. */
 static atomic_int opened[4];
-
-/* Cuts the last name off a path, and returns it. */
-static const char *pop_name(char *path)
-{
-    for (size_t length = strlen(path); length && path[length - 1] == '/';)
-        path[--length] = '\0';
-    char *slash = strrchr(path, '/');
-    if (slash)
-        *slash = '\0';
-    return slash ? slash + 1 : path;
-}
-
-static bool names_this_process(const char *name)
-{
-    uint64_t pid;
-    return strcmp(name, "self") == 0 || strcmp(name, "thread-self") == 0 ||
-           (os_parse_decimal(&name, &pid) == 0 && pid == (uint64_t)process.pid);
-}
-
-static bool shows_threads(int directory, long address)
-{
-    char path[LONGEST_PATH + 1] = "";
-    size_t first = size_min(LONGEST_PATH, PAGE_BYTES - (size_t)address % PAGE_BYTES);
-    if (!address || !copy_in(path, address, first) ||
-        (strlen(path) == first && !copy_in(path + first, address + (long)first, LONGEST_PATH - first)))
-        return false;
-    const char *name = pop_name(path);
-    if (strcmp(name, "task") != 0 && strcmp(name, "stat") != 0 && strcmp(name, "status") != 0)
-        return false;
-    return name == path ? directory != AT_FDCWD : names_this_process(pop_name(path));
-}
-
-static bool names_such_a_file(const struct call *call)
-{
-    if (call->number == SYS_open || call->number == SYS_stat || call->number == SYS_lstat)
-        return shows_threads(AT_FDCWD, call->arguments[0]);
-    return (call->number == SYS_openat || call->number == SYS_newfstatat || call->number == SYS_statx) &&
-           shows_threads((int)call->arguments[0], call->arguments[1]);
-}
 
 static atomic_int *find_opened(int descriptor)
 {
@@ -79,10 +34,9 @@ static bool reads_such_a_file(const struct call *call)
     return slot && *slot;
 }
 
-long thread_count_keep_true(struct task *task, struct call *call, call_handler *handler)
+long thread_count_keep_true(struct task *task, struct call *call, call_handler *handler, bool by_name)
 {
     static atomic_uint openings;
-    bool by_name = names_such_a_file(call);
     if (by_name && (call->number == SYS_open || call->number == SYS_openat)) {
         long descriptor = handler(task, call);
         if (descriptor > 0 && !find_opened((int)descriptor))

@@ -4,7 +4,8 @@
 
 #include "shim/calls/call.h"
 
-/* Makes a trapped call through its handler, with no thread of ours if it would show them. */
-long thread_count_keep_true(struct task *task, struct call *call, call_handler *handler);
+/* Makes a trapped call through its handler, with no thread of ours if it would show them. `by_name`: the call names
+ * one of those files. */
+long thread_count_keep_true(struct task *task, struct call *call, call_handler *handler, bool by_name);
 /* Whether the descriptor may be one of those files. Takes no lock. */
 bool thread_count_may_be_in(int descriptor);

@@ -43,6 +43,21 @@ bool elf_file_segment(const struct elf_file *file, uint32_t type, Elf64_Phdr *se
     return false;
 }
 
+bool elf_file_names_section(const struct elf_file *file, const char *name)
+{
+    Elf64_Shdr section = {0};
+    char names[PAGE_BYTES] = "";
+    if (!elf_file_read(file, file->header.e_shoff + file->header.e_shstrndx * sizeof section, &section, sizeof section))
+        return false;
+    size_t size = size_min(section.sh_size, sizeof names), length = strlen(name) + 1;
+    if (!elf_file_read(file, section.sh_offset, names, size))
+        return false;
+    for (size_t at = 0; at + length <= size; at++)
+        if (names[at] == *name && memcmp(names + at, name, length) == 0)
+            return true;
+    return false;
+}
+
 bool elf_file_is_shared_object(const struct elf_file *file)
 {
     Elf64_Phdr segment;

@@ -93,7 +93,7 @@ static size_t settle_auto(double near_faults, double swap_reads, size_t room)
 {
     struct cache_policy policy = {.kind = POLICY_AUTO};
     for (int i = 0; i < 100; i++) {
-        struct cache_costs costs = {1, near_faults, swap_reads, cache_policy_ceiling(&policy, room), room / 8};
+        struct cache_costs costs = {1, near_faults, swap_reads, 0, cache_policy_ceiling(&policy, room), room / 8};
         cache_policy_review(&policy, costs, room);
         cr_assert_not(cache_policy_expense_hit(&policy));
     }
@@ -106,4 +106,13 @@ Test(cache_policy, auto_gives_the_room_to_whichever_side_costs_more)
     cr_expect_lt(settle_auto(0.3, 0.01, room), room / 8);
     cr_expect_gt(settle_auto(0.05, 0.3, room), room * 7 / 8);
     cr_expect_lt(settle_auto(0, 0, room), room, "the program keeps some");
+}
+
+Test(cache_policy, auto_does_not_shrink_a_cache_whose_oldest_pages_are_in_demand)
+{
+    struct cache_policy policy = {.kind = POLICY_AUTO};
+    size_t before = cache_policy_ceiling(&policy, ROOM);
+    struct cache_costs costs = {.elapsed = 1, .near_faults = 0.3, .far_hits = 0.4, .cache_bytes = before};
+    cache_policy_review(&policy, costs, ROOM);
+    cr_expect_gt(cache_policy_ceiling(&policy, ROOM), before);
 }

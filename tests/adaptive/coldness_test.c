@@ -61,8 +61,12 @@ static bool touch(size_t page, bool alone)
         return false;
     while (model.open >= FRAMES)
         evict();
-    struct arrival arrival = {model.pages[page].evicted, true, alone, model.pages[page].queue,
-                              model.evictions - model.pages[page].stamp};
+    struct arrival arrival = {model.pages[page].evicted,
+                              true,
+                              alone,
+                              model.pages[page].queue,
+                              model.evictions - model.pages[page].stamp,
+                              false};
     push(coldness_admit(&model.coldness, &model.pages[page].warmth, arrival, ++model.open), page);
     model.pages[page].open = true;
     return true;
@@ -122,4 +126,15 @@ Test(coldness, pages_that_were_hot_leave_under_a_long_stream)
     for (size_t page = 0; page < hot; page++)
         still_open += model.pages[page].open;
     cr_expect_eq(still_open, 0);
+}
+
+Test(coldness, a_page_from_swap_stays_longer_than_one_from_the_cache)
+{
+    struct coldness coldness = {0};
+    struct warmth cached = {0}, swapped = {0};
+    struct arrival arrival = {.evicted_before = true, .demanded = true, .alone = true, .distance = 800};
+    coldness_admit(&coldness, &cached, arrival, 1000);
+    arrival.from_swap = true;
+    coldness_admit(&coldness, &swapped, arrival, 1000);
+    cr_expect_gt(swapped.laps, cached.laps);
 }

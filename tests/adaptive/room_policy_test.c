@@ -54,3 +54,9 @@ Test(room_policy, the_evictor_is_for_large_busy_processes_and_wakes_before_its_r
     cr_expect_not(room_policy_wakes_evictor(allowance, allowance - reserve));
     cr_expect(room_policy_wakes_evictor(allowance, allowance - reserve / 4));
 }
+
+Test(room_policy, by_protection_the_evictor_pays_only_for_long_runs)
+{
+    cr_expect(room_policy_evictor_pays(false, 1) && room_policy_evictor_pays(true, 64));
+    cr_expect_not(room_policy_evictor_pays(true, 2));
+}

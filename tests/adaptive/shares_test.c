@@ -87,6 +87,15 @@ Test(shares, nobody_waits_for_one_that_cannot_give)
     cr_expect(shares_decide(&model.shares, own, 8 * MEGA).had_better_wait);
 }
 
+Test(shares, a_runner_waits_for_the_memory_of_a_parked_process_in_place_of_evicting)
+{
+    struct model model = {{CAPACITY, MEMBERS, member_at}, 1, {{CAPACITY / 4, MEGA, MOOD_PARKED}}, {0}};
+    struct share own = {CAPACITY / 4 * 3, MEGA, MOOD_CONTENT};
+    cr_expect(shares_decide(&model.shares, own, own.claim + MEGA).had_better_wait);
+    model.members[0].mood = MOOD_IDLE;
+    cr_expect_not(shares_decide(&model.shares, own, own.claim + MEGA).had_better_wait);
+}
+
 Test(shares, a_reserve_follows_growth_and_fades)
 {
     struct growth growth = {CAPACITY, CAPACITY, 1, 16 * MEGA, 8 * MEGA, 10000000};

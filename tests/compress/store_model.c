@@ -81,6 +81,20 @@ int model_put_typical(unsigned flags)
     return model_put((struct packed_page){300 + random_below(&model.seed, 2200), FORMAT_LZ4}, flags);
 }
 
+/* `page` is the one that should have left the cache, if any. */
+static int note_release(struct model_page *page, const struct store_stats *before, int error)
+{
+    model_check((error == -ENOENT) == !page);
+    if (error || !page)
+        return error;
+    bool clean = page->swapped || page->disposable;
+    model_check(model.stats->clean_released == before->clean_released + clean);
+    model_check(model.stats->swapped_pages == before->swapped_pages + !clean);
+    page->cached = 0;
+    page->swapped |= !clean;
+    return 0;
+}
+
 int model_release_oldest(void)
 {
     struct model_page *oldest = NULL;
@@ -88,16 +102,13 @@ int model_release_oldest(void)
         if (page->cached && (!oldest || page->cached < oldest->cached))
             oldest = page;
     struct store_stats before = *model.stats;
-    int error = store_release_oldest(model.store);
-    model_check((error == -ENOENT) == !oldest);
-    if (error || !oldest)
-        return error;
-    bool clean = oldest->swapped || oldest->disposable;
-    model_check(model.stats->clean_released == before.clean_released + clean);
-    model_check(model.stats->swapped_pages == before.swapped_pages + !clean);
-    oldest->cached = 0;
-    oldest->swapped |= !clean;
-    return 0;
+    return note_release(oldest, &before, store_release_oldest(model.store));
+}
+
+int model_release(struct model_page *page)
+{
+    struct store_stats before = *model.stats;
+    return note_release(page->cached ? page : NULL, &before, store_release(model.store, page->key));
 }
 
 int model_recache(struct model_page *page, unsigned flags)

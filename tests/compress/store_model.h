@@ -41,6 +41,7 @@ void model_stop(void);
 int model_put(struct packed_page packed, unsigned flags);
 int model_put_typical(unsigned flags);
 int model_release_oldest(void);
+int model_release(struct model_page *page);
 int model_recache(struct model_page *page, unsigned flags);
 int model_get(const struct model_page *page);
 

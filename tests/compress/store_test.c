@@ -51,7 +51,7 @@ static void take_random_step(size_t wanted_pages)
     } else if (choice < 10) {
         model_drop(model_any_page());
     } else if (choice < 13) {
-        int error = model_release_oldest();
+        int error = choice < 12 ? model_release_oldest() : model_release(model_any_page());
         model_check(!error || error == -ENOENT);
     } else if (choice < 15) {
         move_between_cache_and_swap(model_any_page());

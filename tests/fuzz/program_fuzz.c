@@ -1,6 +1,7 @@
 /* Any file gets a verdict as a program and as a place for a dump, and no descriptor stays open. An odd first byte puts
  * the rest behind the start of an x86-64 ELF header. */
 #include "shim/settings/settings_stats.h"
+#include "shim/target/elf_file.h"
 #include "shim/target/program.h"
 
 #include <assert.h>
@@ -40,6 +41,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct program program;
     program_inspect(&program, &(struct program_host){.library = path}, file, "", AT_EMPTY_PATH);
     assert(program.kind <= PROGRAM_OTHER_LOADER && strlen(program.culprit) < sizeof program.culprit);
+    struct elf_file elf;
+    assert(elf_file_begin(&elf, file));
+    assert(!elf_file_names_section(&elf, "__rseq_cs") || memmem(data, size, "rseq_cs", sizeof "rseq_cs"));
     enum stats_place place = settings_stats_place(path);
     assert(place == STATS_PLACE_TAKEN || program.kind == PROGRAM_OTHER_FORMAT);
     assert(lowest_free_descriptor(file) == next);

@@ -5,6 +5,8 @@ PROGRAM_SUITE(direct_calls);
 SAME_AS_PLAIN(direct_calls, amid_signals_and_eviction)
 SAME_AS_PLAIN(direct_calls, restarted_after_its_buffer_has_gone)
 SAME_AS_PLAIN(direct_calls, an_open_buffer_skips_the_trap_while_tight)
+SAME_AS_PLAIN(direct_calls, streams_skip_the_trap_while_tight)
+SAME_AS_PLAIN(direct_calls, streams_keep_their_offsets_and_errors)
 SAME_AS_PLAIN(direct_calls, calls_that_wait_skip_the_trap_while_tight)
 
 /* Each of these starts with memory to spare, and fills the limit later. */

@@ -1,13 +1,31 @@
 /* Calls on parts of an evicted range have the kernel's semantics. */
 #include "tests/programs/inside_limit.h"
 
+#include <sys/mman.h>
+
+#define ADVICE_GUARD_INSTALL 102
+
 PROGRAM_SUITE(mappings);
+
+/* The kernel of the guest has no markers, so the other tests run there without them, and here with them. */
+Test(mappings, markers_split_no_mapping)
+{
+    if (madvise(NULL, 0, ADVICE_GUARD_INSTALL) != 0)
+        cr_skip_test("this kernel has no guard regions, which came with Linux 6.13");
+    expect_same("$SCENARIOS/mappings markers_split_no_mapping", TIGHT);
+}
+
+Test(mappings, more_scattered_pages_than_mappings)
+{
+    expect_same_inside("$SCENARIOS/mappings more_scattered_pages_than_mappings", "MEMSTRETCH_LIMIT=48M", 48 << 20);
+}
 
 SAME_INSIDE_LIMIT(mappings, munmap_of_a_part)
 SAME_INSIDE_LIMIT(mappings, map_fixed_over_a_part)
 SAME_INSIDE_LIMIT(mappings, mremap_in_place)
 SAME_INSIDE_LIMIT(mappings, mremap_moves_a_part)
 SAME_INSIDE_LIMIT(mappings, mremap_onto_evicted_pages)
+SAME_INSIDE_LIMIT(mappings, mremap_of_evicted_pages_onto_others)
 SAME_INSIDE_LIMIT(mappings, mremap_beside_evicted_pages)
 SAME_INSIDE_LIMIT(mappings, mremap_leaves_the_source_mapped)
 SAME_INSIDE_LIMIT(mappings, mremap_after_a_fork)

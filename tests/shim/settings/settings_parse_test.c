@@ -108,6 +108,7 @@ Test(settings_parse, each_value_reaches_its_field)
     EXPECT_SETS("ENGINE", "mprotect", settings.engine == ENGINE_MPROTECT);
     EXPECT_SETS("ENGINE", "userfaultfd", settings.engine == ENGINE_USERFAULTFD);
     EXPECT_SETS("IO_URING", "on", settings.io_uring);
+    EXPECT_SETS("LOAD_CONTROL", "off", !settings.load_control);
     EXPECT_SETS("SITES", "on", settings.sites);
     EXPECT_SETS("STATS", "-", strcmp(settings.stats, "-") == 0);
     EXPECT_SETS("STRESS", "on", settings.stress);

@@ -156,6 +156,38 @@ SCENARIO(an_open_buffer_skips_the_trap_while_tight)
     CHECK(skipped > 900);
 }
 
+SCENARIO(streams_skip_the_trap_while_tight)
+{
+    FILE *stream = fopen("/proc/self/syscall", "r");
+    int skipped = 0;
+    CHECK(stream);
+    run_short_of_memory();
+    for (int round = 0; round < 1000; round++) {
+        char report[256];
+        CHECK(fflush(stream) == 0 && fseek(stream, 0, SEEK_SET) == 0 && fgets(report, sizeof report, stream));
+        skipped += was_made_near(__builtin_frame_address(0), report);
+    }
+    CHECK(skipped > 900);
+}
+
+SCENARIO(streams_keep_their_offsets_and_errors)
+{
+    char *block = cold_bytes(3 * PAGE, 1), *copy = cold_bytes(3 * PAGE, 2);
+    FILE *file = fopen("blocks", "w+"), *full = fopen("/dev/full", "w"), *folder = fopen(".", "r");
+    CHECK(file && full && folder && fseek(file, 0, SEEK_SET) == 0);
+    run_short_of_memory();
+    for (long round = 0; round < 6; round++) {
+        if (round % 2)
+            chill();
+        CHECK(fwrite(block, PAGE, 3, file) == 3 && ftell(file) == (round + 1) * 3 * (long)PAGE);
+        CHECK(fseek(file, -3 * (long)PAGE, SEEK_CUR) == 0 && fread(copy, PAGE, 3, file) == 3);
+        CHECK(holds(copy, 3 * PAGE, 1) && fgetc(file) == EOF && !ferror(file));
+    }
+    CHECK(fseek(file, -1, SEEK_SET) < 0 && errno == EINVAL);
+    CHECK(fputc('x', full) == 'x' && fflush(full) == EOF && errno == ENOSPC && ferror(full));
+    CHECK(fgetc(folder) == EOF && errno == EISDIR && ferror(folder));
+}
+
 struct waiter {
     long number;
     atomic_int tid;

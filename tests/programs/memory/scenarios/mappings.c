@@ -280,3 +280,44 @@ SCENARIO(mincore_sees_evicted_pages)
     CHECK(mincore(memory, PAGE, (void *)8) < 0 && errno == EFAULT);
     CHECK(munmap(AT(9), PAGE) == 0 && mincore(memory, PAGES * PAGE, vector) < 0 && errno == ENOMEM);
 }
+
+static size_t count_mappings(void)
+{
+    FILE *maps = fopen("/proc/self/maps", "r");
+    size_t lines = 0;
+    CHECK(maps);
+    for (int character; (character = fgetc(maps)) != EOF;)
+        lines += character == '\n';
+    fclose(maps);
+    return lines;
+}
+
+SCENARIO(markers_split_no_mapping)
+{
+    char *memory = cold_pages(2000);
+    size_t before = count_mappings();
+    for (size_t page = 0; page < 2000; page += 10)
+        CHECK(touch(memory + page * PAGE, true) == 0 && stamped(memory + page * PAGE, 1, page));
+    CHECK(count_mappings() < before + 100 && (!is_managed() || resident_pages(memory, 2000 * PAGE) < 1000));
+}
+
+SCENARIO(mremap_of_evicted_pages_onto_others)
+{
+    char *source = cold_pages(600), *target = cold_pages(600);
+    stamp(target, 600, 1000);
+    evict(target, 600 * PAGE);
+    CHECK(mremap(source, 600 * PAGE, 600 * PAGE, MREMAP_MAYMOVE | MREMAP_FIXED, target) == target);
+    CHECK(stamped(target, 600, 0));
+}
+
+/* Each page that is used would cost two mappings, of the 65,530 that a process has by default. */
+SCENARIO(more_scattered_pages_than_mappings)
+{
+    size_t count = 36000, stride = 20 * PAGE;
+    char *memory = mmap(NULL, count * stride, READ_WRITE, ANONYMOUS | MAP_NORESERVE, -1, 0);
+    CHECK(memory != MAP_FAILED && madvise(memory, count * stride, MADV_NOHUGEPAGE) == 0);
+    for (size_t i = 0; i < count; i++)
+        memory[i * stride] = 1;
+    for (size_t i = 0; i < count; i += 16)
+        CHECK(memory[i * stride] == 1);
+}

@@ -1,6 +1,8 @@
 /* Several threads on one page, while it comes and goes. */
 #include "tests/programs/races/regime_scenario.h"
 
+#include <poll.h>
+
 #define THREADS 4
 #define PAGES 256
 #define COUNTED_PAGES 32
@@ -266,4 +268,25 @@ SCENARIO(the_first_thread_has_left)
 {
     start_thread(outlive, (void *)pthread_self());
     pthread_exit(NULL);
+}
+
+/* One sleeps in a call that traps, and the other in one that does not. */
+static void *count_between_naps(void *index)
+{
+    for (size_t round = 0; !done; round++) {
+        CHECK((index ? usleep(50) : poll(NULL, 0, 1)) == 0);
+        for (size_t page = 0; page < COUNTED_PAGES; page++)
+            CHECK((*(volatile size_t *)(memory + page * PAGE + (size_t)index * 256))++ == round);
+    }
+    return NULL;
+}
+
+/* While the others sleep, a thread evicts pages without freezing them, and fills them in place. */
+SCENARIO(no_write_of_a_thread_that_wakes_is_lost)
+{
+    memory = map_pages(COUNTED_PAGES * PAGE);
+    start_racers(2, count_between_naps);
+    for (int round = 0; round < 8; round++)
+        press();
+    stop_racers();
 }
