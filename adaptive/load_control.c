@@ -175,7 +175,9 @@ static void relieve(struct review *review)
 {
     struct load_control *control = review->control;
     size_t processors = review->contenders->processors;
-    park_surplus(review, review->runners > processors ? processors : (review->runners + 1) / 2);
+    size_t fewest = review->runners > processors ? processors : (review->runners + 1) / 2;
+    park_surplus(review, control->calm_seats && control->calm_seats < review->runners ? control->calm_seats : fewest);
+    control->calm_seats = 0;
     control->extra_seat_pause = doubled(control->extra_seat_pause);
     control->extra_seat_at = review->now + control->extra_seat_pause;
 }
@@ -194,7 +196,7 @@ static void give_up(struct review *review)
     struct load_control *control = review->control;
     while (review->next)
         set_parked(review, review->next, false);
-    control->seats = 0;
+    control->seats = control->calm_seats = 0;
     control->retry_pause = doubled(control->retry_pause);
     control->retry_at = review->now + control->retry_pause;
 }
@@ -228,6 +230,7 @@ static void add_seats_if_calm(struct review *review)
     if (!review->waiters || control->seats >= processors || review->now < control->extra_seat_at ||
         review->now < control->recent.start + RECENT_WINDOW || thrashing_share(&control->recent) > CALM_SHARE)
         return;
+    control->calm_seats = control->seats;
     control->seats = smaller(control->seats + larger(control->seats / 4, 1), processors);
     control->extra_seat_at = review->now + LEAST_PAUSE;
 }

@@ -51,7 +51,8 @@ struct effort_window {
 
 /* What the reviews of one job remember. Zeroed memory is ready for use. */
 struct load_control {
-    size_t seats; /* how many may run; 0 while the job is left alone */
+    size_t seats;      /* how many may run; 0 while the job is left alone */
+    size_t calm_seats; /* how many ran calmly before seats were last added; 0 if that is not known */
     size_t parked_count;
     uint64_t parked_at; /* when one was last parked for lack of room */
     uint64_t needed_at; /* when one was last waiting */

@@ -19,7 +19,7 @@
 
 #include <sys/mman.h>
 
-#define LEAST_FROZEN_MARKED_BYTES (16 * PAGE_BYTES)
+#define LEAST_FROZEN_MARKED_BYTES (8 * PAGE_BYTES)
 
 enum source {
     SOURCE_NONE,   /* open, or in transit */

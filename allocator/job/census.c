@@ -212,7 +212,8 @@ static struct measure count_member(struct view *view, struct member *row, bool t
     return measure;
 }
 
-static void count_pages(struct view *view)
+/* Returns the sum of the members' `measured`. */
+static size_t count_pages(struct view *view)
 {
     struct job *job = view->job;
     size_t spent = job->spent, overlap = 0, charged = 0, of_files = 0, resident = 0, sum = 0;
@@ -232,24 +233,25 @@ static void count_pages(struct view *view)
     job->measured_bytes = size_minus(sum, uncertain_bytes(&uncertainty));
     job->overcount = size_minus(resident, job->measured_bytes);
     follow_cgroup(job, charged, of_files);
+    return sum;
 }
 
-/* Memory passes from one member to another while they are read, so each counts with the lesser of two readings. One
- * that joined after the first began does not count: its parent may have been read with all their common pages. */
-static void count_again(struct view *view, uint64_t first_began)
+/* Memory passes from one member to another while they are read, so each counts with the lesser of two readings. One that
+ * joined after the first began, or has ended since, does not count: its parent may have been read with all their common
+ * pages. */
+static void count_again(struct view *view, uint64_t first_began, size_t first_sum)
 {
-    size_t gone = 0;
+    size_t sum = 0;
     FOR_EACH_MEMBER (row, view->job) {
         int pid = readable_pid(view, row);
-        if (!pid)
-            continue;
-        struct measure measure = measure_member(view, row, pid, true);
-        size_t first = row->measured,
-               lesser = row->joined_at > first_began ? 0 : size_min(first, measure_total(&measure));
-        row->measured = lesser;
-        gone += first - lesser;
+        struct measure measure = pid ? measure_member(view, row, pid, true) : (struct measure){0};
+        if (row->joined_at > first_began)
+            row->measured = 0;
+        else if (pid)
+            row->measured = size_min(row->measured, measure_total(&measure));
+        sum += row->measured;
     }
-    view->job->measured_bytes = size_minus(view->job->measured_bytes, gone);
+    view->job->measured_bytes = size_minus(view->job->measured_bytes, size_minus(first_sum, sum));
 }
 
 /* Estimates the job's size: the sum from the last look, less the double counting that the last census found. */
@@ -291,9 +293,9 @@ static void take(void *argument)
     if (!census->thorough)
         return;
     uint64_t began = os_nanoseconds(CLOCK_BOOTTIME);
-    count_pages(&view);
+    size_t sum = count_pages(&view);
     if (!job->warned && excess_was_measured(membership, job->limit))
-        count_again(&view, began);
+        count_again(&view, began, sum);
     pause = size_max((processor_time() - start) * CENSUS_DUTY_DIVISOR, CENSUS_INTERVAL);
     *next_census_of(census) = os_nanoseconds(CLOCK_MONOTONIC) + pause;
 }

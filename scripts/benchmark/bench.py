@@ -1,8 +1,8 @@
 """Runs programs plainly and under memstretch, and prints peaks and time ratios beside their targets.
 
 Flags after -- go to memstretch, as in: scripts/bench half -p python -r 1 -- --codec lz4
-The status is 1 if a run failed, was stopped, gave another output or went over its limit, and 3 if only a target was
-missed.
+The status is 1 if a run failed, was stopped, gave another output or went over its limit, and 3 if a figure is only
+outside the bound that its suite sets.
 """
 import argparse
 import dataclasses

@@ -3,7 +3,8 @@
 prediction  Predicts the time at other limits from one run in half the plain peak, and runs at those limits.
 sites       Runs with --sites off and on, side by side, with memory to spare and in half the plain peak.
 
-Times are CPU times, which other load disturbs least, unless --wall is given. The status is 3 if a target is missed.
+Times are CPU times, which other load disturbs least, unless --wall is given. The status is 3 if a figure is
+outside its bound.
 """
 import argparse
 import dataclasses
@@ -13,6 +14,7 @@ import re
 import statistics
 import sys
 import textwrap
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -22,11 +24,12 @@ from benchmark.measure import measure
 from benchmark.programs import PROGRAMS
 from benchmark.project import BUILD, ROOT, BenchError, Site, open_site
 from benchmark.report import Score
-from benchmark.suites import SEVEN, SPARE, THREE
-from report import accuracy, dump, prediction
+from benchmark.suites import SEVEN, SPARE, SUITES, THREE
+from report import accuracy, dump, jobs, prediction
 
 SOURCE_SHARE = 0.5
 SHARES = (0.33, 0.42, 0.67, 0.85, 1.0)
+JOBS = tuple(case.program for case in SUITES["docker"].cases)
 MOST_SITES_COST = 1.05
 MANUAL = ROOT / "docs/observing.md"
 
@@ -39,35 +42,38 @@ class Subject:
     digest: str
     plain_peak: int
 
-    def run(self, limit: float, *flags: str) -> dict[str, Any]:
-        result = measure(PROGRAMS[self.name], self.site, ["--limit", str(int(limit)), *flags], stats=True)
-        if result.digest != self.digest or len(result.dumps) != 1:
-            raise BenchError(f"{self.name} gave another output, or not one dump")
-        return result.dumps[0]
+    def run(self, limit: float, *flags: str) -> tuple[dict[str, Any], ...]:
+        result = measure(PROGRAMS[self.name], self.site, ["--limit", str(int(limit)), *flags], stats=True,
+                         docker=self.name in JOBS)
+        if result.digest != self.digest or not result.dumps:
+            raise BenchError(f"{self.name} gave another output, or no dump")
+        return result.dumps
 
-    def timed(self, values: dict[str, Any]) -> dump.Dump:
-        """Unless --wall is given, scales the times to CPU time, as if the run had never waited for a core."""
-        run = dump.parse(values)
+    def timed(self, values: Sequence[dict[str, Any]]) -> dump.Dump:
+        """What the report would predict from. Unless --wall is given, scales the times to CPU time, as if the run had
+        never waited for a core."""
+        dumps = list(map(dump.parse, values))
+        run = max([*dumps, *jobs.whole_jobs(dumps)], key=lambda each: each.needed)
         return run if self.wall else dataclasses.replace(
             run, seconds=run.cpu_seconds, fault_seconds=run.fault_seconds * run.cpu_seconds / run.seconds)
 
 
 def check_prediction(subject: Subject, options: argparse.Namespace, score: Score) -> list[accuracy.Check]:
-    runs: dict[float, list[dump.Dump]] = {share: [] for share in (SOURCE_SHARE, *SHARES)}
+    runs: dict[float, list[dump.Dump]] = {share: [] for share in (SOURCE_SHARE, *options.shares)}
     for _ in range(options.repeats):
         for share in runs:
             values = subject.run(subject.plain_peak * share)
             runs[share].append(subject.timed(values))
-            if options.keep:
-                (options.keep / f"{subject.name}-{share}.json").write_text(json.dumps(values))
+            for number, kept in enumerate(values if options.keep else ()):
+                (options.keep / f"{subject.name}-{share}-{number}.json").write_text(json.dumps(kept))
     source = sorted(runs[SOURCE_SHARE], key=lambda run: run.seconds)[options.repeats // 2]
     predicted = prediction.predict([source])
     if isinstance(predicted, str):
         raise BenchError(f"{subject.name}: {predicted}")
     checks = [accuracy.Check(subject.name, share, round(statistics.median(run.seconds for run in runs[share]), 2),
-                             round(predicted.seconds(subject.plain_peak * share), 2)) for share in SHARES]
+                             round(predicted.seconds(subject.plain_peak * share), 2)) for share in options.shares]
     for check in checks:
-        print(score.judge("{:10}{:>5} of the peak: took {}, predicted {}, error {}".format(*check.cells()),
+        print(score.judge("{:15}{:>5} of the peak: took {}, predicted {}, error {}".format(*check.cells()),
                           abs(check.error) <= accuracy.TARGET_ERROR), flush=True)
     return checks
 
@@ -99,7 +105,9 @@ def parse_arguments() -> argparse.Namespace:
                                      formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("suite", choices=("prediction", "sites"))
     parser.add_argument("-p", "--programs", type=lambda text: text.split(","), default=THREE, metavar="A,B",
-                        help=f"of {', '.join(SEVEN)} (default: the first three)")
+                        help=f"of {', '.join(SEVEN + JOBS)} (default: the first three)")
+    parser.add_argument("-s", "--shares", type=lambda text: [bench.positive(word) / 100 for word in text.split(",")],
+                        default=SHARES, metavar="PERCENT,PERCENT", help="the limits at which the prediction is checked")
     parser.add_argument("-r", "--repeats", type=bench.positive, default=3, metavar="N", help="default: 3")
     parser.add_argument("--wall", action="store_true", help="use elapsed time, on a quiet machine")
     parser.add_argument("--record", action="store_true", help="store the error for the report page and the manual")
@@ -107,8 +115,8 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--inputs", type=Path, default=BUILD / "inputs", metavar="DIRECTORY", help="as for bench")
     parser.add_argument("--build", type=Path, metavar="DIRECTORY", help="as for bench")
     options = parser.parse_args()
-    if not set(options.programs) <= set(SEVEN):
-        parser.error(f"the programs are {', '.join(SEVEN)}")
+    if not set(options.programs) <= set(SEVEN + JOBS):
+        parser.error(f"the programs are {', '.join(SEVEN + JOBS)}")
     return options
 
 
@@ -119,7 +127,7 @@ def main() -> int:
         bench.prepare(options.programs, options)
         with open_site(options.inputs.resolve(), (options.build or BUILD).resolve()) as site:
             for name in options.programs:
-                plain = measure(PROGRAMS[name], site)
+                plain = measure(PROGRAMS[name], site, sample=PROGRAMS[name].several_processes)
                 subject = Subject(name, site, options.wall, plain.digest, plain.peak_bytes)
                 if options.suite == "sites":
                     check_sites(subject, options.repeats, score)

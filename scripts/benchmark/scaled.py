@@ -55,17 +55,17 @@ def sqlite(directory: Path, rows: int) -> Program:
     return Program(f"sqlite3 :memory: '.read {name}'", (name,))
 
 
-def unit(directory: Path, level: int) -> str:
+def unit(directory: Path, level: int, compiler: str = "g++") -> str:
     """Preprocessed, since opening hundreds of headers is slow in the guest."""
     def write(path: Path) -> None:
         source = path.with_suffix(".cc")
         source.write_text("".join(f"#include <{name}>\n" for name in " ".join(HEADERS[:level]).split()) +
                           "std::string first(std::map<std::string, std::vector<int>> table)\n"
                           '{ std::ostringstream out; out << table["key"].at(0); return out.str(); }\n')
-        call("g++", "-E", "-P", source, "-o", path)
+        call(compiler, "-E", "-P", source, "-o", path)
         source.unlink()
 
-    return provide(directory, f"unit-{level}.ii", write)
+    return provide(directory, f"unit-{compiler}-{level}.ii", write)
 
 
 def cc1plus(directory: Path, level: int) -> Program:
@@ -77,6 +77,22 @@ def build(directory: Path, level: int, units: int, jobs: int) -> Program:
     names = copied(directory, "copies.mk"), unit(directory, level)
     return Program(f"make -s -f copies.mk -j{jobs} OUT={{scratch}} SOURCE={names[1]} COUNT={units}", names,
                    several_processes=True)
+
+
+def clang(directory: Path, level: int) -> Program:
+    name = unit(directory, level, "clang++")
+    return Program(f"clang++ -O2 -g -w -S {name} -o -", (name,))
+
+
+def link(directory: Path, every: int) -> Program:
+    """Links one in `every` of LLVM's static libraries with GNU ld."""
+    def write(path: Path) -> None:
+        libraries = sorted(Path(call("llvm-config", "--libdir").strip()).glob("libLLVM*.a"))
+        path.write_text("".join(f"{library}\n" for library in libraries[::every]))
+
+    name = provide(directory, f"libraries-{every}", write)
+    return Program(f"sh -ec 'ld.bfd -shared --whole-archive @{name} --allow-multiple-definition -o $0/big; "
+                   "cksum <$0/big' {scratch}", (name,), several_processes=True)
 
 
 def mummer(directory: Path, bases: int) -> Program:

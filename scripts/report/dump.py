@@ -50,6 +50,24 @@ class Site:
 
 
 @dataclasses.dataclass(frozen=True)
+class Job:
+    """The totals of all processes, up to the moment of a dump."""
+    first_pid: int
+    limit: int
+    peak: int
+    needed: int
+    fault_seconds: float
+    faults: int
+    has_page_counts: bool  # the first release wrote none
+    pages_evicted: int
+    pages_faulted_in: int
+    pages_compressed: int
+    packed_bytes: int
+    swap_written: int
+    swap_read: int
+
+
+@dataclasses.dataclass(frozen=True)
 class Dump:
     pid: int
     command: str
@@ -58,9 +76,10 @@ class Dump:
     limit: int
     peak: int
     needed: int
-    job_needed: int
+    job: Job
     seconds: float
     cpu_seconds: float
+    children_cpu_seconds: float
     fault_seconds: float
     faults: int
     pages_evicted: int
@@ -75,6 +94,7 @@ class Dump:
     timeline: tuple[Moment, ...]
     distances: tuple[Bucket, ...]
     sites: tuple[Site, ...] | None  # None if they were off
+    is_whole_job: bool = False  # made by jobs.py, and read from no file
 
     @property
     def packed_share(self) -> float:
@@ -140,6 +160,15 @@ def parse_site(item: Fields) -> Site:
     return Site(item.number("bytes"), item.number("cold_bytes"), item.number("faults"), tuple(frames))
 
 
+def parse_job(job: Fields) -> Job:
+    return Job(first_pid=job.number("first_pid"), limit=job.number("limit_bytes"), peak=job.number("peak_bytes"),
+               needed=job.number("needed_peak_bytes"), fault_seconds=job.seconds("fault_nanoseconds"),
+               faults=job.number("faults"), has_page_counts="pages_evicted" in job.values,
+               pages_evicted=job.number("pages_evicted"), pages_faulted_in=job.number("pages_faulted_in"),
+               pages_compressed=job.number("pages_compressed"), packed_bytes=job.number("bytes_compressed_to"),
+               swap_written=job.number("swap_bytes_written"), swap_read=job.number("swap_bytes_read"))
+
+
 def parse(values: Any) -> Dump:
     version = values.get("version") if isinstance(values, dict) else None
     if type(version) is int and version > NEWEST_VERSION and {"pid", "command", "limit_bytes"} & values.keys():
@@ -152,7 +181,8 @@ def parse(values: Any) -> Dump:
         pid=top.number("pid"), command=top.text("command"), engine=top.text("engine"), running=top.flag("running"),
         limit=top.number("limit_bytes"), peak=top.number("peak_rss_bytes"),
         needed=top.number("needed_peak_bytes") or top.number("peak_rss_bytes"),
-        job_needed=Fields(values.get("job", {}), "'job'").number("needed_peak_bytes"),
+        job=parse_job(Fields(values.get("job", {}), "'job'")),
+        children_cpu_seconds=top.seconds("children_cpu_nanoseconds"),
         seconds=top.seconds("elapsed_nanoseconds"), cpu_seconds=top.seconds("cpu_nanoseconds"),
         fault_seconds=top.seconds("fault_nanoseconds"), faults=top.number("faults"),
         pages_evicted=top.number("pages_evicted"), pages_faulted_in=top.number("pages_faulted_in"),

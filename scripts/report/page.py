@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from pathlib import Path
 
-from report import accuracy, charts
+from report import accuracy, charts, jobs
 from report.dump import Dump, Frame, Site
 from report.prediction import LEAST_SHARE, TOLERATED_SLOWDOWN, Prediction, predict
 
@@ -121,14 +121,14 @@ def command_section(runs: Sequence[Dump]) -> list[str]:
              "<h3>What limit to choose</h3>"]
     parts += [note(prediction)] if isinstance(prediction, str) else prediction_section(prediction)
     for run in runs[:MOST_CHARTED_RUNS]:
-        parts += run_section(run)
+        parts += [] if run.is_whole_job else run_section(run)
     return parts
 
 
 def by_command(dumps: Sequence[Dump]) -> list[list[Dump]]:
-    """The command that needs most comes first, and its run at the lowest limit."""
+    """The command that needs most comes first, and its run at the lowest limit. A job counts as a command too."""
     groups: dict[str, list[Dump]] = {}
-    for dump in sorted(dumps, key=lambda dump: (dump.limit, -dump.needed)):
+    for dump in sorted([*dumps, *jobs.whole_jobs(dumps)], key=lambda dump: (dump.limit, -dump.needed)):
         groups.setdefault(dump.command, []).append(dump)
     return sorted(groups.values(), key=lambda runs: -max(run.needed for run in runs))
 

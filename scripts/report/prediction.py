@@ -121,12 +121,12 @@ class Prediction:
 def predict(dumps: Sequence[Dump]) -> Prediction | str:
     """From the dumps of one command. A string says why there is no prediction."""
     ended = [run for run in dumps if not run.running and run.seconds and run.limit]
-    alone = tuple(run for run in ended if run.needed >= LEAST_JOB_SHARE * run.job_needed)
+    alone = tuple(run for run in ended if run.needed >= LEAST_JOB_SHARE * run.job.needed)
     if not ended:
         return "A prediction needs the dump of a run that has ended, with its times."
     if not alone:
-        return ("This process shared the limit with others of its job, so its dump cannot predict the job's time. If "
-                "another holds nearly all the memory, put %p in the path of --stats and give the report every dump.")
+        return ("This process shared the limit with others of its job, so its dump cannot predict the job's time. Put "
+                "%p in the path of --stats, and give the report every dump.")
     if not any(map(was_squeezed, alone)):
         return ("This command fitted in its limit, so nothing is known of what a lower one costs. Run it again in "
                 "about half of its peak, and give the report both dumps.")

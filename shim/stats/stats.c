@@ -83,6 +83,14 @@ static uint64_t peak_bytes(void)
     return (uint64_t)usage.ru_maxrss * KIB;
 }
 
+static uint64_t children_cpu_nanoseconds(void)
+{
+    struct rusage usage = {0};
+    os_syscall(SYS_getrusage, RUSAGE_CHILDREN, &usage);
+    long seconds = usage.ru_utime.tv_sec + usage.ru_stime.tv_sec;
+    return (uint64_t)(seconds * 1000000 + usage.ru_utime.tv_usec + usage.ru_stime.tv_usec) * 1000;
+}
+
 static void describe(struct json *json)
 {
     struct stats_subject subject = {
@@ -93,6 +101,7 @@ static void describe(struct json *json)
         .peak_bytes = peak_bytes(),
         .elapsed_nanoseconds = tally_elapsed_nanoseconds(),
         .cpu_nanoseconds = os_nanoseconds(CLOCK_PROCESS_CPUTIME_ID),
+        .children_cpu_nanoseconds = children_cpu_nanoseconds(),
         .figures = member_figures(),
         .job = member_job(),
         .history = tally_history(),

@@ -20,6 +20,10 @@ static void describe_job(struct json *json, const struct job *job)
     json_number(json, "needed_peak_bytes", totals.needed_peak_bytes);
     json_number(json, "faults", totals.sum.counters.faults);
     json_number(json, "fault_nanoseconds", totals.sum.counters.fault_nanoseconds);
+    json_number(json, "pages_evicted", totals.sum.counters.pages_evicted);
+    json_number(json, "pages_faulted_in", totals.sum.counters.pages_faulted_in);
+    json_number(json, "pages_compressed", totals.sum.counters.pages_compressed);
+    json_number(json, "bytes_compressed_to", totals.sum.counters.bytes_compressed_to);
     json_number(json, "parkings", totals.sum.counters.parkings);
     json_number(json, "parked_nanoseconds", totals.sum.counters.parked_nanoseconds);
     describe_traffic(json, &totals.sum);
@@ -75,6 +79,7 @@ void stats_describe(struct json *json, const struct stats_subject *subject)
     json_number(json, "peak_rss_bytes", subject->peak_bytes);
     json_number(json, "elapsed_nanoseconds", subject->elapsed_nanoseconds);
     json_number(json, "cpu_nanoseconds", subject->cpu_nanoseconds);
+    json_number(json, "children_cpu_nanoseconds", subject->children_cpu_nanoseconds);
 #define COUNTER(name) json_number(json, #name, subject->figures->counters.name);
 #include "allocator/job/counters.def"
 #undef COUNTER
@@ -121,13 +126,14 @@ size_t stats_summarize(char *out, size_t capacity, const struct job_totals *tota
     used += os_format(out + used, capacity - used, "; swap: %s written, %s read\n",
                       stats_size_text(totals->sum.swap_bytes_written).text,
                       stats_size_text(totals->sum.swap_bytes_read).text);
-    if (counters->parkings)
-        used += os_format(
-            out + used, capacity - used, "memstretch: load control parked processes %lu time%s, for %lu.%lu s in all\n",
-            counters->parkings, counters->parkings == 1 ? "" : "s", counters->parked_nanoseconds / MILLISECOND / 1000,
-            counters->parked_nanoseconds / MILLISECOND / 100 % 10);
     uint64_t milliseconds = counters->fault_nanoseconds / MILLISECOND;
-    return used + os_format(out + used, capacity - used,
-                            "memstretch: %lu faults on evicted pages; %lu.%03lu s spent in faults\n", counters->faults,
-                            milliseconds / 1000, milliseconds % 1000);
+    used +=
+        os_format(out + used, capacity - used, "memstretch: %lu faults on evicted pages; %lu.%03lu s spent in faults\n",
+                  counters->faults, milliseconds / 1000, milliseconds % 1000);
+    uint64_t tenths = counters->parked_nanoseconds / (100 * MILLISECOND);
+    if (counters->parkings)
+        used += os_format(out + used, capacity - used,
+                          "memstretch: load control parked processes %lu time%s, for %lu.%lu s in all\n",
+                          counters->parkings, counters->parkings == 1 ? "" : "s", tenths / 10, tenths % 10);
+    return used;
 }

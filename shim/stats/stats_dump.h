@@ -14,7 +14,7 @@ struct stats_subject {
     int pid;
     const char *command, *engine;
     bool running;
-    uint64_t limit_bytes, peak_bytes, elapsed_nanoseconds, cpu_nanoseconds;
+    uint64_t limit_bytes, peak_bytes, elapsed_nanoseconds, cpu_nanoseconds, children_cpu_nanoseconds;
     const struct figures *figures;
     const struct job *job;
     const struct history *history; /* or NULL */

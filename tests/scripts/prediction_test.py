@@ -5,11 +5,12 @@ import functools
 import random
 import unittest
 
-from report import accuracy, charts, dump, prediction
+from report import accuracy, charts, dump, jobs, prediction
 
 PAGES = 2000
 NEEDED = PAGES * dump.PAGE_BYTES
 PACKED_SHARE = 0.2
+WORKERS = 8
 
 
 @functools.cache
@@ -38,6 +39,16 @@ def simulate(share, hot_share=0.0):
         "bytes_compressed_to": int(evictions * dump.PAGE_BYTES * PACKED_SHARE),
         "refault_distances": [{"from_pages": 64 * at, "to_pages": 64 * at + 64, "faults": count, "pages": count}
                               for at, count in distances.items()]})
+
+
+def simulate_job(share):
+    """A parent, and workers that each have a core and an equal part of the limit."""
+    alone = simulate(share)
+    totals = {name: WORKERS * getattr(alone, name) for name in vars(alone.job) if hasattr(alone, name)}
+    job = dataclasses.replace(alone.job, first_pid=1, has_page_counts=True, **totals)
+    first = dataclasses.replace(alone, pid=1, job=job, needed=1, distances=(), pages_evicted=0,
+                                children_cpu_seconds=WORKERS * alone.seconds)
+    return [first, *(dataclasses.replace(alone, pid=2 + number, job=job) for number in range(WORKERS))]
 
 
 class PredictionTest(unittest.TestCase):
@@ -69,7 +80,19 @@ class PredictionTest(unittest.TestCase):
 
     def test_says_why_it_cannot_predict(self):
         self.assertIn("fitted", prediction.predict([simulate(1.5)]))
-        self.assertIn("shared", prediction.predict([dataclasses.replace(simulate(0.5), job_needed=2 * NEEDED)]))
+        self.assertIn("shared", prediction.predict(simulate_job(0.5)[1:2]))
+
+    def test_one_run_of_a_job_predicts_the_others(self):
+        for dumps in (simulate_job(0.5), simulate_job(0.5)[:1]):
+            predicted = prediction.predict(jobs.whole_jobs(dumps))
+            for share in (0.5, 0.67, 1):
+                with self.subTest(dumps=len(dumps), share=share):
+                    error = predicted.seconds(WORKERS * NEEDED * share) / simulate(share).seconds - 1
+                    self.assertLess(abs(error), accuracy.TARGET_ERROR if len(dumps) > 1 else 0.5)
+
+    def test_a_job_that_is_nearly_all_one_process_is_not_reported_twice(self):
+        first, worker, *_ = simulate_job(0.5)
+        self.assertEqual(jobs.whole_jobs([first, dataclasses.replace(worker, needed=first.job.needed)]), [])
 
     def test_any_numbers_give_a_prediction_or_a_reason(self):
         chance, run = random.Random(2), simulate(0.5)

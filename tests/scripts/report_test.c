@@ -34,6 +34,13 @@ Test(report, draws_fresh_runs_of_several_commands)
                   "Suggested limit\n" ALL_CHARTS "5\n1\n");
 }
 
+Test(report, predicts_for_a_job_of_several_processes)
+{
+    expect_output(shell("memstretch -m 64M --stats job.json \"$BUILD/scenarios/job\" workers && "
+                        "memstretch report job.json | cut -c-15 && grep -c '<h2>.*(the whole job)' report.html"),
+                  "Suggested limit\n1\n");
+}
+
 Test(report, reads_a_dump_with_fewer_or_more_keys)
 {
     expect_output(shell("jq '{version, command, limit_bytes, peak_rss_bytes, faults, later: [1]}' " SAMPLE

@@ -101,8 +101,18 @@ def stage_inputs(program: Program) -> None:
     """Copies the inputs to the scratch disk. Their page cache is then charged to the caller."""
     SITE.inputs.mkdir(exist_ok=True)
     for name in program.inputs:
-        shutil.copyfile(INPUTS / name, SITE.inputs / name)
+        if (INPUTS / name).is_dir():
+            shutil.copytree(INPUTS / name, SITE.inputs / name, dirs_exist_ok=True)
+        else:
+            shutil.copyfile(INPUTS / name, SITE.inputs / name)
     os.sync()
+
+
+def drop_page_cache() -> None:
+    """All but what is mapped, so that the next cgroup is charged for the code that it runs."""
+    ordinary_user()
+    os.sync()
+    Path("/proc/sys/vm/drop_caches").write_text("1")
 
 
 def uncache_inputs(program: Program) -> None:

@@ -46,19 +46,20 @@ def programs(options: argparse.Namespace) -> int:
 def bench(options: argparse.Namespace) -> int:
     # Imported only now, since it needs psutil, which main has just installed.
     from benchmark.guest import rivals
+    from benchmark.programs import PROGRAMS
 
     options.programs = options.programs or list(rivals.PROGRAMS)
     for name in options.programs:
         if name not in rivals.PROGRAMS:
             raise BenchError(f"no program is called '{name}'; there are {', '.join(rivals.PROGRAMS)}")
-    if not 0 < options.share <= 100 or options.repeats < 1:
-        raise BenchError("the share is from 1 to 100, and the repeats are at least 1")
-    run_script("install-packages", "bench")
+    if (options.share is not None and not 0 < options.share <= 100) or min(options.repeats, options.patience) < 1:
+        raise BenchError("the share is from 1 to 100, and the repeats and the patience are at least 1")
+    run_script("install-packages", *{PROGRAMS[name].packages for name in options.programs})
     size = "full" if options.full else "small"
     for name in options.programs:
         rivals.prepared(name, size)
-    return machine.run([PYTHON, "-m", "benchmark.guest.rivals", size, str(options.share), str(options.repeats),
-                        *options.programs])
+    return machine.run([PYTHON, "-m", "benchmark.guest.rivals", size, str(options.share or 0), str(options.repeats),
+                        str(options.patience), *options.programs])
 
 
 def run(options: argparse.Namespace) -> int:
@@ -83,7 +84,8 @@ def parse_arguments() -> argparse.Namespace:
     action = actions.add_parser("bench", help="memstretch beside zswap and zram")
     action.add_argument("-p", "--programs", type=lambda text: text.split(","), metavar="A,B")
     action.add_argument("--full", action="store_true", help="on the inputs of scripts/bench, in place of small ones")
-    action.add_argument("-s", "--share", type=int, default=50, metavar="PERCENT", help="of the plain peak (50)")
+    action.add_argument("-s", "--share", type=int, metavar="PERCENT", help="of the plain peak (50; 25 for the build)")
+    action.add_argument("--patience", type=int, default=8, metavar="N", help="stop a run at N times the plain time (8)")
     action.add_argument("-r", "--repeats", type=int, default=1, metavar="N")
     action.set_defaults(action=bench)
 

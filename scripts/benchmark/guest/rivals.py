@@ -1,9 +1,11 @@
 """Sets memstretch beside zswap and zram, each with the same total memory. Runs inside the guest: scripts/guest bench.
 
-    python3 -m benchmark.guest.rivals small|full PERCENT REPEATS PROGRAM...
+    python3 -m benchmark.guest.rivals small|full PERCENT REPEATS PATIENCE PROGRAM...
 """
 import contextlib
 import dataclasses
+import functools
+import shlex
 import statistics
 import sys
 from collections.abc import Callable, Iterator
@@ -22,8 +24,13 @@ PROGRAMS: dict[str, Callable[[], Program]] = {
     "python": lambda: scaled.python(INPUTS, 300_000),
     "sqlite": lambda: scaled.sqlite(INPUTS, 800_000),
     "cc1plus": lambda: scaled.cc1plus(INPUTS, 2),
+    "parallel_build": lambda: scaled.build(INPUTS, 3, 8, 8),
+    "clang": lambda: scaled.clang(INPUTS, 3),
+    "link_bfd": lambda: scaled.link(INPUTS, 4),
 }
-PATIENCE = 8  # a run is stopped at this many times the plain run's time
+# These run as in a fresh container: under Docker's filter, with nothing in the page cache, so that their code is charged
+# to their cgroup. Each has its default percentage of the plain peak.
+CONTAINED = {"parallel_build": 25, "clang": 50, "link_bfd": 50}
 PLAIN_SECONDS = 900
 ZSWAP = Path("/sys/module/zswap/parameters")
 ZRAM = Path("/sys/block/zram0")
@@ -58,10 +65,13 @@ def swapping_to(device: str) -> Iterator[None]:
         call("/busybox", "swapoff", device)
 
 
-def with_memstretch(program: Program, total: int, timeout: float) -> Trial:
+def with_memstretch(program: Program, total: int, timeout: float, docker: bool = False) -> Trial:
     """With no settings, so its limit is the cgroup's less the margin."""
     cgroup = Cgroup(total)
-    outcome = cgroups.run(program, cgroup, cgroups.launcher("--stats={scratch}/%p.json"), timeout=timeout)
+    wrapper = shlex.quote(str(cgroups.SITE.tool("like_docker"))) if docker else ""
+    outcome = cgroups.run(program, cgroup, f"{wrapper} {cgroups.launcher('--stats={scratch}/%p.json')}", timeout=timeout)
+    if cgroup.oom_kills:
+        outcome = dataclasses.replace(outcome, status=outcome.status or 1, errors="killed for lack of memory")
     return Trial(outcome, cgroup.peak_bytes, sum(dump["pages_faulted_in"] for dump in outcome.dumps) * PAGE_BYTES)
 
 
@@ -101,7 +111,8 @@ def with_zram(program: Program, total: int, timeout: float) -> Trial:
     return Trial(outcome, peak, faulted)
 
 
-RIVALS = {"memstretch": with_memstretch, "zswap": with_zswap, "zram": with_zram}
+RIVALS: dict[str, Callable[[Program, int, float], Trial]] = {
+    "memstretch": with_memstretch, "zswap": with_zswap, "zram": with_zram}
 
 
 def report(rival: str, trials: list[Trial], plain: Outcome, score: Score) -> float:
@@ -120,18 +131,34 @@ def report(rival: str, trials: list[Trial], plain: Outcome, score: Score) -> flo
     return seconds
 
 
-def compare(name: str, program: Program, percent: int, repeats: int, score: Score) -> None:
+def run_plainly(name: str, program: Program) -> tuple[Outcome, int]:
+    """Returns the peak too. In a container that leaves out the page cache of files that are not mapped."""
+    cgroup, held = Cgroup(), [0]
+
+    def sample() -> None:
+        held.append(sum(read_field(cgroup.path / "memory.stat", kind) for kind in ("anon", "file_mapped")))
+
+    plain = cgroups.run(program, cgroup, timeout=PLAIN_SECONDS, tend=sample)
+    if plain.status != 0:
+        raise BenchError(f"the plain run of {name}: {plain.describe()}")
+    return plain, max(held) if name in CONTAINED else cgroup.peak_bytes
+
+
+def compare(name: str, program: Program, percent: int, repeats: int, patience: int, score: Score) -> None:
+    def ready() -> Program:
+        if name in CONTAINED:
+            cgroups.drop_page_cache()
+        return program
+
     cgroups.stage_inputs(program)
     cgroups.preload_files(program)
     # A short warm-up run, since opening files and translating code are slow the first time.
     cgroups.run(program, Cgroup(), cgroups.launcher(), timeout=3)
-    cgroup = Cgroup()
-    plain = cgroups.run(program, cgroup, timeout=PLAIN_SECONDS)
-    if plain.status != 0:
-        raise BenchError(f"the plain run of {name}: {plain.describe()}")
-    total = cgroup.peak_bytes * percent // 100
-    print(f"{name} in {total / MIB:.1f} MiB\n  {'plain':12}{cgroup.peak_bytes / MIB:9.1f}{plain.seconds:9.1f}")
-    rounds = [{rival: attempt(program, total, PATIENCE * plain.seconds) for rival, attempt in RIVALS.items()}
+    plain, peak = run_plainly(name, ready())
+    total = peak * (percent or CONTAINED.get(name, 50)) // 100
+    print(f"{name} in {total / MIB:.1f} MiB\n  {'plain':12}{peak / MIB:9.1f}{plain.seconds:9.1f}")
+    attempts = RIVALS | {"memstretch": functools.partial(with_memstretch, docker=name in CONTAINED)}
+    rounds = [{rival: attempt(ready(), total, patience * plain.seconds) for rival, attempt in attempts.items()}
               for _ in range(repeats)]
     ours, *theirs = (report(rival, [trials[rival] for trials in rounds], plain, score) for rival in RIVALS)
     print("  " + score.judge("faster than both", ours < min(theirs)))
@@ -139,12 +166,12 @@ def compare(name: str, program: Program, percent: int, repeats: int, score: Scor
 
 def main() -> int:
     cgroups.ordinary_user()
-    size, percent, repeats, *names = sys.argv[1:]
+    size, percent, repeats, patience, *names = sys.argv[1:]
     score = Score()
     print("The guest is emulated, which distorts costs: read the bytes faulted in beside each time.\n"
           f"{'':14}{'peak MiB':>9}{'s':>9}{'ratio':>7}{'faulted MiB':>13}")
     for name in names:
-        compare(name, prepared(name, size), int(percent), int(repeats), score)
+        compare(name, prepared(name, size), int(percent), int(repeats), int(patience), score)
     return 1 if score.broken else 3 if score.missed else 0
 
 

@@ -32,8 +32,9 @@ static void expect_same_under(const char *filter, const char *engine)
         snprintf(command, sizeof command, LISTS "under.sh %s env %s $BUILD/bin/memstretch --stats - %s", filter, engine,
                  jobs[i]);
         struct run run = run_command(command, NULL);
-        cr_expect(run.status == 0 && strstr(run.err, "at a ratio of") && run_warnings(&run) == 3, "%s\nstatus %d: %s",
-                  command, run.status, run.err);
+        int summary_lines = strstr(run.err, "load control parked") ? 4 : 3;
+        cr_expect(run.status == 0 && strstr(run.err, "at a ratio of") && run_warnings(&run) == summary_lines,
+                  "%s\nstatus %d: %s", command, run.status, run.err);
     }
 }
 

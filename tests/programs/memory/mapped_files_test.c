@@ -64,12 +64,24 @@ static struct run read_text(const char *command, const char *settings, const cha
 #define ONCE "$SCENARIOS/mapped_files text_once"
 #define THREE_TIMES "$SCENARIOS/mapped_files text_three_times"
 #define PAGES_A_MEGABYTE 256
+#define AS_THE_PAPER TIGHT " MEMSTRETCH_POLICY=reference"
+
+Test(mapped_files, auto_leaves_a_file_to_the_kernel)
+{
+    make_text(32);
+    struct run run = read_text(THREE_TIMES, TIGHT, "");
+    cr_expect_leq(run.peak_bytes, TIGHT_BYTES);
+    cr_expect_eq(run_counter(&run, "file_pages_compressed"), 0);
+    cr_expect_gt(run_counter(&run, "clean_pages_dropped"), 16 * PAGES_A_MEGABYTE);
+    run = run_on_engine("$SCENARIOS/mapped_files cached_pages_of_text", TIGHT, "");
+    cr_expect_gt(strtoull(run.err, NULL, 10), TIGHT_BYTES, "the page cache was dropped");
+}
 
 Test(mapped_files, text_of_twice_the_limit_is_compressed)
 {
     make_text(32);
     for (const char *const *engine = engines(); *engine; engine++) {
-        struct run run = read_text(THREE_TIMES, TIGHT, *engine);
+        struct run run = read_text(THREE_TIMES, AS_THE_PAPER, *engine);
         cr_expect_leq(run.peak_bytes, TIGHT_BYTES);
         cr_expect_gt(run_counter(&run, "file_pages_compressed"), 16 * PAGES_A_MEGABYTE);
         cr_expect_gt(run_counter(&run, "pages_decompressed"), 8 * PAGES_A_MEGABYTE);
@@ -82,7 +94,7 @@ Test(mapped_files, clean_pages_in_a_single_pass)
         const char *settings;
         uint64_t least, most; /* megabytes compressed */
     } cases[] = {{TIGHT " MEMSTRETCH_CLEAN_PAGES=never", 0, 0},
-                 {TIGHT " MEMSTRETCH_CLEAN_PAGES=adaptive", 0, 4},
+                 {AS_THE_PAPER " MEMSTRETCH_CLEAN_PAGES=adaptive", 0, 4},
                  {TIGHT " MEMSTRETCH_CLEAN_PAGES=always", 48, 64}};
     make_text(64);
     for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {
@@ -97,7 +109,7 @@ Test(mapped_files, clean_pages_in_a_single_pass)
 Test(mapped_files, file_pages_off_drops_them_uncompressed)
 {
     make_text(32);
-    struct run run = read_text(THREE_TIMES, TIGHT " MEMSTRETCH_FILE_PAGES=off", "");
+    struct run run = read_text(THREE_TIMES, AS_THE_PAPER " MEMSTRETCH_FILE_PAGES=off", "");
     cr_expect_eq(run_counter(&run, "file_pages_compressed"), 0);
     cr_expect_gt(run_counter(&run, "clean_pages_dropped"), 0);
     cr_expect_leq(run.peak_bytes, TIGHT_BYTES);
@@ -106,7 +118,7 @@ Test(mapped_files, file_pages_off_drops_them_uncompressed)
 Test(mapped_files, no_page_cache_is_left_behind)
 {
     make_text(96);
-    struct run run = read_text("$SCENARIOS/mapped_files cached_pages_of_text", TIGHT, "");
+    struct run run = read_text("$SCENARIOS/mapped_files cached_pages_of_text", AS_THE_PAPER, "");
     uint64_t cached = strtoull(run.err, NULL, 10);
     cr_expect(cached > 0 && cached <= TIGHT_BYTES, "%lu bytes are cached", cached);
 }

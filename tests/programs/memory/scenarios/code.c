@@ -94,7 +94,9 @@ SCENARIO(a_write_from_outside_lasts)
 SCENARIO(shows_as_executable_in_maps)
 {
     char line[512], *rest;
-    CHECK(stamped(cold_pages(1), 1, 0));
+    char *data = map_pages(12000 * PAGE);
+    stamp(data, 12000, 0);
+    CHECK(stamped(data, 12000, 0));
     call_all_but_the_patched(NULL);
     FILE *maps = fopen("/proc/self/maps", "r");
     CHECK(maps);

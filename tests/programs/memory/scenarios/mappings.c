@@ -281,24 +281,15 @@ SCENARIO(mincore_sees_evicted_pages)
     CHECK(munmap(AT(9), PAGE) == 0 && mincore(memory, PAGES * PAGE, vector) < 0 && errno == ENOMEM);
 }
 
-static size_t count_mappings(void)
-{
-    FILE *maps = fopen("/proc/self/maps", "r");
-    size_t lines = 0;
-    CHECK(maps);
-    for (int character; (character = fgetc(maps)) != EOF;)
-        lines += character == '\n';
-    fclose(maps);
-    return lines;
-}
-
 SCENARIO(markers_split_no_mapping)
 {
-    char *memory = cold_pages(2000);
-    size_t before = count_mappings();
-    for (size_t page = 0; page < 2000; page += 10)
-        CHECK(touch(memory + page * PAGE, true) == 0 && stamped(memory + page * PAGE, 1, page));
-    CHECK(count_mappings() < before + 100 && (!is_managed() || resident_pages(memory, 2000 * PAGE) < 1000));
+    char *memory = cold_pages(2000), line[512], *rest;
+    FILE *maps = fopen("/proc/self/maps", "r");
+    CHECK(maps && stamped(memory + 1000 * PAGE, 1, 1000));
+    while (fgets(line, sizeof line, maps))
+        if (strtoul(line, &rest, 16) <= (uintptr_t)memory &&
+            strtoul(rest + 1, &rest, 16) >= (uintptr_t)memory + 900 * PAGE)
+            printf("%.5s\n", rest);
 }
 
 SCENARIO(mremap_of_evicted_pages_onto_others)
