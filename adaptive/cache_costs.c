@@ -6,7 +6,7 @@
  * this many units in all, counting the trap and the eviction, which the handler cannot time. */
 #define UNITS_A_LONE_FAULT 4
 /* A read from swap costs about as much as this many such faults. */
-#define FAULTS_A_SWAP_READ 5
+#define FAULTS_A_SWAP_READ 10
 /* An interval with fewer evictions than this is too small a sample to judge by. */
 #define LEAST_INTERVAL_PAGES 512
 

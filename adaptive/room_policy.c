@@ -13,7 +13,7 @@
 #define LEAST_EVICTIONS 4096
 /* Each change of protection that the evictor makes interrupts the program and holds up its faults. For shorter runs
  * that costs the program more than evicting for itself would. */
-#define LEAST_RUN_BY_PROTECTION 8
+#define LEAST_RUN_BY_PROTECTION 32
 
 enum pressure room_policy_judge(const struct cache_policy *policy, struct room_use use)
 {

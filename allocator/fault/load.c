@@ -7,6 +7,7 @@
 #include "allocator/job/tally.h"
 #include "allocator/pages/copies.h"
 #include "allocator/pages/file_pages.h"
+#include "allocator/pages/marking.h"
 #include "allocator/pages/pages.h"
 #include "allocator/pages/regions.h"
 #include "allocator/pages/sharing.h"
@@ -19,7 +20,8 @@
 
 #include <sys/mman.h>
 
-#define LEAST_FROZEN_MARKED_BYTES (8 * PAGE_BYTES)
+/* For a shorter run, a change of protection costs more than the pages themselves. */
+#define LONG_RUN_PAGES 8
 
 enum source {
     SOURCE_NONE,   /* open, or in transit */
@@ -62,8 +64,9 @@ static bool stays_clean(const struct run_load *run, const struct page *page)
         return false;
     if (region->kind == REGION_PRIVATE_FILE && !(page->flags & PAGE_MODIFIED))
         return true;
-    /* Changing the protection of a marked page would cost more than compressing a few pages again. */
-    if (page->marked && span_bytes(run->span) < LEAST_FROZEN_MARKED_BYTES)
+    /* Where markers are in use, a change of protection would cost more than compressing a few pages again. */
+    if ((page->marked || (marking_is_in_use() && region->kind == REGION_ANONYMOUS)) &&
+        span_bytes(run->span) < LONG_RUN_PAGES * PAGE_BYTES)
         return false;
     return page->key && !(page->flags & PAGE_REWRITTEN) && (run->bet || store_in_swap(copies_store(), page->key));
 }
@@ -247,6 +250,8 @@ static int load_run(struct workspace *workspace, struct run_load *run)
         pages_set_marked(run->span.start + i * PAGE_BYTES, run->pages[i], result < 0 && run->marked);
         (result == 0 ? admit : give_up)(run, i);
     }
+    if (result == 0 && is_solo && !run->frozen && !run->marked && run->demand.page && run->count < LONG_RUN_PAGES)
+        marking_spread_from(regions_find(run->span.start), run->span);
     gate_broadcast();
     return result;
 }

@@ -1,7 +1,9 @@
 #include "allocator/fault/window.h"
 
 #include "adaptive/fault_blocks.h"
+#include "adaptive/fault_clusters.h"
 #include "allocator/job/parking.h"
+#include "allocator/pages/copies.h"
 #include "allocator/pages/pages.h"
 #include "allocator/pages/regions.h"
 #include "allocator/pages/splits.h"
@@ -12,6 +14,7 @@
 
 static struct fault_around streams;
 static struct fault_blocks blocks;
+static struct fault_clusters clusters;
 
 static struct span bridged(struct span window)
 {
@@ -49,6 +52,27 @@ static struct fault_window widen(uintptr_t page, struct fault_window window, boo
     return window;
 }
 
+static enum cluster_source source_of(const struct region *region, uintptr_t address)
+{
+    if (!is_stored(address))
+        return region->kind == REGION_ANONYMOUS ? CLUSTER_OF_ZEROS : CLUSTER_OF_A_FILE;
+    return store_locate(copies_store(), pages_find(address)->key) == PLACE_SWAP ? CLUSTER_IN_SWAP
+                                                                                : CLUSTER_IN_THE_CACHE;
+}
+
+/* A cluster is more than a small process should take in at once. */
+static struct span with_busy_cluster(const struct region *region, uintptr_t address, struct span window)
+{
+    /* A page that comes in either adds to the open ones, or follows an eviction. */
+    struct cluster_fault fault = {address >> PAGE_BITS, pages_eviction_count() + (uint32_t)pages_count_open(),
+                                  pages_count_open(), source_of(region, address)};
+    if (!space_config()->traits.faults_around_stored || 2 * space_config()->batch_pages < FAULT_CLUSTER_PAGES ||
+        !fault_clusters_note(&clusters, fault))
+        return window;
+    size_t bytes = FAULT_CLUSTER_PAGES * PAGE_BYTES;
+    return span_hull(window, span_of_pages(address - address % bytes, bytes));
+}
+
 /* The pages around this one that left with it when the process was parked. */
 static struct span moved_out_run(uintptr_t address)
 {
@@ -77,6 +101,8 @@ struct span window_for(const struct region *region, struct demand *demand)
         if (!fresh)
             window = widen(demand->page >> PAGE_BITS, window, by_protection);
         span = (struct span){window.first << PAGE_BITS, window.end << PAGE_BITS};
+        if (span_bytes(span) <= SMALLEST_FAULT_BLOCK * PAGE_BYTES)
+            span = with_busy_cluster(region, demand->page, span);
     }
     /* Opening a neighbour for writing would mark it modified and detach it from its file, so open only this page. */
     if (demand->writing && region->kind == REGION_PRIVATE_FILE)

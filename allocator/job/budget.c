@@ -157,7 +157,7 @@ bool budget_wants_census(struct budget *budget)
 
 void budget_hasten_census(struct budget *budget)
 {
-    budget->membership.job->next_census = budget->census.next_blind_census = 0;
+    budget->membership.job->next_census = budget->membership.job->steady_until = budget->census.next_blind_census = 0;
 }
 
 static size_t sum_claims(const struct job *job)

@@ -10,6 +10,10 @@
 /* Censuses may use a 25th of one core, and looks a 12th. */
 #define CENSUS_DUTY_DIVISOR 25
 #define LOOK_DUTY_DIVISOR 12
+/* Reading a process holds up its changes of protection. So a steady job has its censuses this many times further apart.
+ * Its members share no more than that part of the limit. */
+#define STEADY_PAUSE_FACTOR 6
+#define STEADY_CREDIT_DIVISOR 16
 #define CENSUS_INTERVAL (10 * MILLISECOND)
 /* The next look comes before the job could reach its limit at this speed, which is that of filling fresh pages. */
 #define FASTEST_BYTES_A_NANOSECOND 4
@@ -236,9 +240,9 @@ static size_t count_pages(struct view *view)
     return sum;
 }
 
-/* Memory passes from one member to another while they are read, so each counts with the lesser of two readings. One that
- * joined after the first began, or has ended since, does not count: its parent may have been read with all their common
- * pages. */
+/* Memory passes from one member to another while they are read, so each counts with the lesser of two readings. One
+ * that joined after the first began, or has ended since, does not count: its parent may have been read with all their
+ * common pages. */
 static void count_again(struct view *view, uint64_t first_began, size_t first_sum)
 {
     size_t sum = 0;
@@ -270,6 +274,16 @@ static _Atomic uint64_t *next_census_of(struct census *census)
     return census->blind ? &census->next_blind_census : &census->membership->job->next_census;
 }
 
+/* Whether a census has little to find, until a process joins: all growth is claimed beforehand, and little is shared.
+ */
+static bool is_steady(struct job *job)
+{
+    FOR_EACH_MEMBER (row, job)
+        if (row->state == MEMBER_UNMANAGED || row->grows_unseen)
+            return false;
+    return !job->cgroup_share && job_credit(job) < job->limit / STEADY_CREDIT_DIVISOR;
+}
+
 static void take(void *argument)
 {
     struct census *census = argument;
@@ -293,11 +307,15 @@ static void take(void *argument)
     if (!census->thorough)
         return;
     uint64_t began = os_nanoseconds(CLOCK_BOOTTIME);
+    unsigned serial = job->serial;
     size_t sum = count_pages(&view);
     if (!job->warned && excess_was_measured(membership, job->limit))
         count_again(&view, began, sum);
     pause = size_max((processor_time() - start) * CENSUS_DUTY_DIVISOR, CENSUS_INTERVAL);
-    *next_census_of(census) = os_nanoseconds(CLOCK_MONOTONIC) + pause;
+    uint64_t now = os_nanoseconds(CLOCK_MONOTONIC);
+    job->steady_until = is_steady(job) ? now + STEADY_PAUSE_FACTOR * pause : 0;
+    job->counted_serial = serial;
+    *next_census_of(census) = now + pause;
 }
 
 static void take_apart(void *census)
@@ -317,8 +335,9 @@ bool census_is_due(struct census *census, struct membership *membership, bool is
     struct job *job = membership->job;
     uint64_t now = os_nanoseconds(CLOCK_MONOTONIC);
     census->membership = membership;
-    census->thorough =
-        (is_short || job->resident_bytes > job_limit_of(membership) / 2) && take_turn(next_census_of(census), now);
+    bool can_wait = now < job->steady_until && job->counted_serial == job->serial && is_steady(job);
+    census->thorough = (is_short || job->resident_bytes > job_limit_of(membership) / 2) && !can_wait &&
+                       take_turn(next_census_of(census), now);
     return census->thorough || ((!is_short || job_has_unmanaged(job)) && take_turn(&job->next_look, now));
 }
 

@@ -82,6 +82,8 @@ struct job {
     atomic_size_t overcount;      /* by how much that exceeded the last census */
     size_t drift;                 /* see os_resident_drift */
     _Atomic uint64_t next_census, next_look, last_look, last_bell;
+    _Atomic uint64_t steady_until; /* no census is needed before then, while `serial` is `counted_serial` */
+    atomic_uint counted_serial;
     atomic_uint unmanaged_serial; /* rises whenever a member turns unmanaged */
     atomic_uint bell;             /* a futex that wakes the stewards */
     atomic_uint serial, rows;     /* rows ever used */

@@ -1,7 +1,6 @@
 #include "allocator/pages/pages.h"
 
 #include "allocator/base/gate.h"
-#include "allocator/engine/markers.h"
 #include "allocator/job/self.h"
 #include "allocator/pages/copies.h"
 #include "allocator/pages/regions.h"
@@ -200,28 +199,6 @@ static void clear(uintptr_t address, struct page *page)
     pages_set_marked(address, page, false);
     pages_set_state(address, page, PAGE_UNTOUCHED);
     *page = (struct page){0};
-}
-
-static bool rests_on_marker(const struct page *page)
-{
-    return page && page->marked && page->state == PAGE_EVICTED;
-}
-
-void pages_replace_markers(struct span span)
-{
-    FOR_EACH_PAGE (page, address, pages_table(), span) {
-        struct span run = {address, address};
-        while (run.end < span.end && rests_on_marker(pages_find(run.end)))
-            run.end += PAGE_BYTES;
-        if (span_is_empty(run))
-            continue;
-        address = run.end - PAGE_BYTES;
-        if (engine_mprotect.close(run) < 0)
-            continue;
-        markers_clear(run);
-        for (uintptr_t at = run.start; at < run.end; at += PAGE_BYTES)
-            pages_set_marked(at, pages_find(at), false);
-    }
 }
 
 void pages_forget(struct span span)

@@ -48,8 +48,6 @@ void pages_enqueue(uintptr_t address, struct page *page, enum page_state state, 
 struct page *pages_dequeue(enum page_queue queue, uintptr_t *address);
 enum page_queue pages_queue_of(const struct page *page);
 void pages_set_marked(uintptr_t address, struct page *page, bool marked);
-/* Closes the evicted pages of the span by their protection, in place of markers, as far as the kernel allows. */
-void pages_replace_markers(struct span span);
 void pages_set_evicted(uintptr_t address, struct page *page);
 /* How many pages have been evicted since this one was. */
 uint32_t pages_distance(const struct page *page);

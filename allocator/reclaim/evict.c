@@ -5,12 +5,12 @@
 #include "allocator/job/tally.h"
 #include "allocator/pages/copies.h"
 #include "allocator/pages/file_pages.h"
+#include "allocator/pages/marking.h"
 #include "allocator/pages/pagemap.h"
 #include "allocator/pages/pages.h"
 #include "allocator/pages/regions.h"
 #include "allocator/pages/sharing.h"
 #include "allocator/pages/solo.h"
-#include "allocator/pages/splits.h"
 #include "allocator/reclaim/cache.h"
 #include "allocator/reclaim/victims.h"
 
@@ -201,14 +201,6 @@ static size_t settle(const struct batch *batch)
     return evicted;
 }
 
-/* A marker ends no split, so markers are not used once splits run short. Under stress both ways of closing are used in
- * turn, so that both are tried. */
-static bool markers_suit(void)
-{
-    return engine_current()->by_protection && markers_are_available() && 4 * splits_count() < splits_most() &&
-           !(space_config()->stress && pages_eviction_count() % 2);
-}
-
 static size_t evict(struct workspace *workspace, struct batch *batch)
 {
     if (!batch->count)
@@ -217,7 +209,7 @@ static size_t evict(struct workspace *workspace, struct batch *batch)
         batch->victims[i].packs = needs_packing(&batch->victims[i]);
     bool is_solo = !workspace->beside_program && solo_begin();
     batch->runs = 0;
-    batch->by_markers = is_solo && markers_suit();
+    batch->by_markers = !workspace->beside_program && marking_choose(is_solo);
     gate_unlock();
     spare_written_code(batch);
     if (!is_solo)

@@ -2,8 +2,7 @@
 
 #include "allocator/base/mode.h"
 #include "allocator/job/self.h"
-#include "allocator/pages/pages.h"
-#include "allocator/pages/regions.h"
+#include "allocator/pages/marking.h"
 #include "allocator/pages/splits.h"
 #include "allocator/reclaim/ahead.h"
 #include "allocator/reclaim/cache.h"
@@ -27,15 +26,6 @@ static void renew_claim(size_t aside)
     claim_wait_for_others(&negotiation);
 }
 
-static void keep_splits_in_bounds(struct workspace *workspace)
-{
-    bool has_evicted = false;
-    while (splits_count() > splits_most() && scan_evict(workspace))
-        has_evicted = true;
-    if (has_evicted && splits_count() > splits_most())
-        pages_replace_markers(everything);
-}
-
 void room_make(struct workspace *workspace, size_t admitted)
 {
     if (space_is_abandoned())
@@ -55,7 +45,9 @@ void room_make(struct workspace *workspace, size_t admitted)
         claim_settle();
     shrink_to_fit(workspace, 0);
     ahead_consider();
-    keep_splits_in_bounds(workspace);
+    marking_spare_splits();
+    while (splits_count() > splits_most() && scan_evict(workspace))
+        continue;
 }
 
 void room_settle(void)

@@ -1,8 +1,7 @@
 #include "allocator/reclaim/shed.h"
 
 #include "allocator/base/mode.h"
-#include "allocator/pages/pages.h"
-#include "allocator/pages/regions.h"
+#include "allocator/pages/marking.h"
 #include "allocator/pages/splits.h"
 #include "allocator/reclaim/evict.h"
 
@@ -15,11 +14,10 @@ bool shed_splits(struct workspace *workspace)
     long before = splits_count();
     if (before <= FEWEST_SPLITS)
         return false;
+    marking_give_up();
     splits_set_most((long)size_max((size_t)before / 2, FEWEST_SPLITS));
     while (splits_count() > splits_most() && evict_batch(workspace))
         continue;
-    if (splits_count() > splits_most())
-        pages_replace_markers(everything);
     return splits_count() < before;
 }
 
