@@ -20,8 +20,11 @@
 #define MOST_PAUSE (64 * SECOND)
 /* Memory moves out or in at about this many bytes a nanosecond. */
 #define MOVING_SPEED 0.2
-/* A slice lasts this long at least, and this many times as long as moving the runner out. */
+/* A slice lasts this long at least, and this many times as long as moving the runner out. In a long queue the wait is
+ * long in any case, so the slice grows with each that waits for a seat, and more runners end within theirs. */
 #define LEAST_SLICE (8 * SECOND)
+#define SLICE_A_WAITER (2 * SECOND)
+#define MOST_QUEUE_SLICE (60 * SECOND)
 #define MOVES_A_SLICE 5
 /* The payoff is judged over this long, plus the time to move the whole room. It must reach this share of the work that
  * the job did while it thrashed. */
@@ -249,7 +252,8 @@ static void rotate(struct review *review)
     if (!review->next || !review->oldest)
         return;
     struct contender *leaving = review->oldest, *coming = review->next;
-    uint64_t slice = larger(LEAST_SLICE, MOVES_A_SLICE * moving_time(leaving->held_bytes));
+    uint64_t for_queue = smaller(LEAST_SLICE + SLICE_A_WAITER * review->waiters / review->runners, MOST_QUEUE_SLICE);
+    uint64_t slice = larger(for_queue, MOVES_A_SLICE * moving_time(leaving->held_bytes));
     if (review->now < larger(leaving->since, coming->since) + slice)
         return;
     set_parked(review, leaving, true);

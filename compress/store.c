@@ -235,6 +235,11 @@ bool store_begin_read(struct store *store, store_key key, struct store_transfer 
     return store_locate(store, key) == PLACE_SWAP && swap_begin_read(&store->swap, key, transfer);
 }
 
+void store_trim(struct store *store)
+{
+    swap_trim(&store->swap);
+}
+
 bool store_begin_write(struct store *store, struct store_transfer *transfer)
 {
     return swap_begin_write(&store->swap, transfer);

@@ -41,6 +41,8 @@ int store_release_oldest(struct store *store);
 int store_release(struct store *store, store_key key);
 /* Frees one cell by relocating its fragments to others. False if there is no such cell. */
 bool store_shrink(struct store *store);
+/* Writes out what waits in the swap buffer, and gives back the memory of the buffers until they are next used. */
+void store_trim(struct store *store);
 
 /* The calls above may wait for the disk while the caller holds its lock. The ones below let it do that I/O beforehand,
  * without the lock. If a store_begin_ call returns true, call store_transfer and then store_end_transfer, with no fork

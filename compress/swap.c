@@ -124,6 +124,7 @@ static int open_segment(struct swap *swap, size_t needed)
             break;
         swap_space_abandon(space); /* the damage is reported if and when its page is wanted */
     }
+    touch_buffer(swap, live_in_buffer(swap) ? space->segment_bytes : 0);
     swap_space_stamp(space);
     squeeze(swap);
     return 0;
@@ -289,6 +290,16 @@ void swap_end_transfer(struct swap *swap, const struct store_transfer *transfer)
         end_write(swap, transfer);
     else
         swap_windows_end_read(&swap->windows, &swap->space, transfer);
+}
+
+void swap_trim(struct swap *swap)
+{
+    swap_windows_trim(&swap->windows, &swap->space);
+    if (swap->writing || (swap->space.open && flush(swap) != 0) || !swap->buffer)
+        return;
+    os_discard(swap->buffer, swap->space.segment_bytes);
+    swap->space.stats->buffer_bytes -= swap->resident_bytes;
+    swap->resident_bytes = 0;
 }
 
 void swap_remove(struct swap *swap, store_key key)

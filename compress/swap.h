@@ -32,5 +32,6 @@ int swap_read(struct swap *swap, store_key key, void *bytes);
 bool swap_begin_read(struct swap *swap, store_key key, struct store_transfer *transfer);
 bool swap_begin_write(struct swap *swap, struct store_transfer *transfer);
 void swap_end_transfer(struct swap *swap, const struct store_transfer *transfer);
+void swap_trim(struct swap *swap);
 void swap_remove(struct swap *swap, store_key key);
 void swap_after_fork(struct swap *swap, bool in_child);

@@ -155,6 +155,17 @@ void swap_windows_forget(struct swap_windows *windows)
         windows->windows[i].start = windows->windows[i].end = 0;
 }
 
+void swap_windows_trim(struct swap_windows *windows, struct swap_space *space)
+{
+    for (struct swap_window *window = windows->windows; window < windows->windows + SWAP_WINDOWS; window++) {
+        if (window->loading || !window->resident_bytes)
+            continue;
+        os_discard(memory_of(windows, space, window), window->resident_bytes);
+        space->stats->buffer_bytes -= window->resident_bytes;
+        *window = (struct swap_window){0};
+    }
+}
+
 void swap_windows_destroy(struct swap_windows *windows, const struct swap_space *space)
 {
     os_unmap(windows->memory, SWAP_WINDOWS * window_bytes(space));

@@ -39,4 +39,6 @@ void swap_windows_end_read(struct swap_windows *windows, struct swap_space *spac
 int swap_windows_map(struct swap_windows *windows, const struct swap_space *space);
 /* Makes the next fetch go to the disk. */
 void swap_windows_forget(struct swap_windows *windows);
+/* Gives back the memory of the windows that are not being read into. */
+void swap_windows_trim(struct swap_windows *windows, struct swap_space *space);
 void swap_windows_destroy(struct swap_windows *windows, const struct swap_space *space);

@@ -15,7 +15,7 @@
 static struct {
     const struct engine *current;
     struct os_fd memory; /* /proc/self/mem */
-    bool has_threads, others_are_held;
+    bool has_threads;
     bool no_vector_advice;
 } engines;
 
@@ -47,16 +47,6 @@ bool engine_is_alone(void)
 void engine_set_alone(bool alone)
 {
     engines.has_threads = !alone;
-}
-
-bool engine_is_solo(void)
-{
-    return !engines.has_threads || engines.others_are_held;
-}
-
-void engine_set_solo(bool solo)
-{
-    engines.others_are_held = solo;
 }
 
 void engine_open_memory(void)

@@ -35,12 +35,12 @@ const struct engine *engine_current(void);
 /* For the child of a fork that cannot have a userfaultfd of its own. */
 void engine_fall_back(void);
 
-/* Whether the program has only one thread, so that no other can touch a page while it is being installed. */
+/* Whether the program has only one thread. */
 bool engine_is_alone(void);
 void engine_set_alone(bool alone);
-/* Whether it has one, or the caller holds all the others asleep (pages/solo.h). */
-bool engine_is_solo(void);
-void engine_set_solo(bool solo);
+/* A cheaper install for the mprotect engine, in which a page is open before it is filled. For a thread that is solo
+ * (pages/solo.h). */
+int engine_install_in_place(struct span span, int prot, const void *bytes, bool frozen);
 
 /* Opens the descriptors, anew in the child of a fork. */
 void engine_open_memory(void);

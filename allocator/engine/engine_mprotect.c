@@ -40,6 +40,11 @@ static int fill_in_place(struct span span, int prot, const void *bytes)
     return prot == (PROT_READ | PROT_WRITE) ? 0 : protect(span, prot);
 }
 
+int engine_install_in_place(struct span span, int prot, const void *bytes, bool frozen)
+{
+    return fill_in_place(span, frozen ? without_writes(prot) : prot, bytes);
+}
+
 static long move(uintptr_t from, uintptr_t to, size_t size, int flags)
 {
     long result = os_syscall(SYS_mremap, from, size, size, MREMAP_MAYMOVE | MREMAP_FIXED | flags, to);
@@ -88,8 +93,6 @@ static int install(struct span span, int prot, const void *bytes, bool frozen)
     prot = frozen ? without_writes(prot) : prot;
     if (!bytes)
         return protect(span, prot);
-    if (engine_is_solo())
-        return fill_in_place(span, prot, bytes);
     int result = no_forced_writes ? -EBADF : engine_write(span.start, bytes, span_bytes(span));
     if (result == 0)
         return protect(span, prot);

@@ -37,6 +37,7 @@ struct run_load {
     enum source source;
     bool frozen;
     bool marked;
+    bool is_solo;
     enum bet bet;
     size_t count;
     struct page *pages[MOST_BATCH_PAGES];
@@ -73,8 +74,8 @@ static bool stays_clean(const struct run_load *run, const struct page *page)
 
 static enum bet choose_bet(const struct run_load *run)
 {
-    if (!space_config()->traits.bets || run->source != SOURCE_STORE || run->demand.writing || !run->demand.page ||
-        run->region->kind != REGION_ANONYMOUS)
+    if (!space_config()->traits.bets || run->source != SOURCE_STORE || run->demand.writing ||
+        (!run->demand.page && !run->demand.ahead) || run->region->kind != REGION_ANONYMOUS)
         return BET_NONE;
     struct bet_case pages = {run->demand.alone, engine_current()->by_protection, !engine_is_alone() || ahead_has_run()};
     return read_only_choose(cache_bets(), pages);
@@ -106,7 +107,8 @@ static void note_sources(const struct run_load *run)
 {
     for (size_t i = 0; i < run->count; i++) {
         const struct page *page = run->pages[i];
-        bool faulted = run->span.start + i * PAGE_BYTES == run->demand.page || (!run->demand.page && i == 0);
+        bool faulted =
+            run->span.start + i * PAGE_BYTES == run->demand.page || (!run->demand.page && !run->demand.ahead && i == 0);
         if (run->states[i] == PAGE_UNTOUCHED) {
             tally_counters()->first_touches += faulted;
             continue;
@@ -144,18 +146,19 @@ static bool fetch(struct workspace *workspace, const struct run_load *run)
     return true;
 }
 
-static int install_over_markers(struct run_load *run, const void *bytes)
+static int install_stored(struct run_load *run, const void *bytes)
 {
     int prot = run->region->prot;
-    if (engine_is_solo() && !run->frozen && (prot & PROT_WRITE))
+    if (run->marked && run->is_solo && !run->frozen && (prot & PROT_WRITE))
         return markers_fill(run->span, prot, bytes);
-    int result = engine_mprotect.close(run->span);
-    if (result == 0)
-        result = markers_clear(run->span);
-    if (result < 0)
-        return result;
-    run->marked = false;
-    return engine_mprotect.install(run->span, prot, bytes, run->frozen);
+    if (run->marked) {
+        int result = engine_mprotect.close(run->span);
+        if (result < 0 || (result = markers_clear(run->span)) < 0)
+            return result;
+        run->marked = false;
+    }
+    return (run->is_solo ? engine_install_in_place : engine_of(run->region)->install)(run->span, prot, bytes,
+                                                                                      run->frozen);
 }
 
 static int install(struct workspace *workspace, struct run_load *run)
@@ -177,9 +180,7 @@ static int install(struct workspace *workspace, struct run_load *run)
     }
     if (run->source == SOURCE_OVERLAY)
         return file_pages_overlay(run->span, prot, workspace->pages);
-    if (run->marked)
-        return install_over_markers(run, workspace->pages);
-    return engine->install(run->span, prot, workspace->pages, run->frozen);
+    return install_stored(run, workspace->pages);
 }
 
 static void settle_copy(const struct run_load *run, struct page *page, enum page_queue queue)
@@ -240,17 +241,18 @@ static int load_run(struct workspace *workspace, struct run_load *run)
     room_make(workspace, run->count);
     if (run->source != SOURCE_KERNEL && !fetch(workspace, run))
         run->source = SOURCE_KERNEL;
-    bool is_solo = run->source != SOURCE_KERNEL && engine_of(run->region)->by_protection && solo_begin();
+    run->is_solo = run->source != SOURCE_KERNEL && engine_of(run->region)->by_protection &&
+                   !workspace->beside_program && solo_begin();
     gate_unlock();
     int result = install(workspace, run);
-    if (is_solo)
+    if (run->is_solo)
         solo_end();
     gate_lock();
     for (size_t i = 0; i < run->count; i++) {
         pages_set_marked(run->span.start + i * PAGE_BYTES, run->pages[i], result < 0 && run->marked);
         (result == 0 ? admit : give_up)(run, i);
     }
-    if (result == 0 && is_solo && !run->frozen && !run->marked && run->demand.page && run->count < LONG_RUN_PAGES)
+    if (result == 0 && run->is_solo && !run->frozen && !run->marked && run->demand.page && run->count < LONG_RUN_PAGES)
         marking_spread_from(regions_find(run->span.start), run->span);
     gate_broadcast();
     return result;
@@ -298,12 +300,12 @@ static long step(struct workspace *workspace, const struct region *piece, struct
     struct page *page = pages_find(rest.start);
     enum source source = source_of(page, demand.writing);
     if (source == SOURCE_NONE && (page->state == PAGE_LOADING || page->state == PAGE_EVICTING)) {
-        if (demand.page && demand.page != rest.start)
+        if (demand.ahead || (demand.page && demand.page != rest.start))
             return 1;
         gate_wait();
         return 0;
     }
-    if (source == SOURCE_NONE && (page->state != PAGE_CLEAN || !demand.writing))
+    if (source == SOURCE_NONE && (page->state != PAGE_CLEAN || !demand.writing || demand.ahead))
         return 1;
     if (source == SOURCE_NONE) {
         bool copies = page->flags & PAGE_FORKED;

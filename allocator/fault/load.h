@@ -10,6 +10,7 @@ struct demand {
     bool writing;
     bool alone;         /* no neighbour was asked for */
     bool for_a_call;    /* a system call is about to use every page */
+    bool ahead;         /* nothing waits for the pages yet */
     bool after_parking; /* the pages left because the process was parked, not because they were cold */
     bool stored_only;   /* leaves alone what the kernel can supply by itself */
 };

@@ -2,6 +2,7 @@
 
 #include "adaptive/fault_blocks.h"
 #include "adaptive/fault_clusters.h"
+#include "allocator/fault/read_ahead.h"
 #include "allocator/job/parking.h"
 #include "allocator/pages/copies.h"
 #include "allocator/pages/pages.h"
@@ -85,6 +86,23 @@ static struct span moved_out_run(uintptr_t address)
     return run;
 }
 
+static struct span span_of(struct fault_window window)
+{
+    return (struct span){window.first << PAGE_BITS, window.end << PAGE_BITS};
+}
+
+static struct span likely_needed(const struct region *region, const struct demand *demand)
+{
+    struct span span = read_ahead_withdraw(demand->page);
+    if (!span_is_empty(span))
+        return span;
+    uintptr_t page = demand->page >> PAGE_BITS;
+    bool fresh = pages_state(demand->page) == PAGE_UNTOUCHED;
+    struct fault_window window = fault_around_next(&streams, page, space_config()->batch_pages, fresh);
+    span = span_of(fresh ? window : widen(page, window, engine_of(region)->by_protection));
+    return span_bytes(span) <= SMALLEST_FAULT_BLOCK * PAGE_BYTES ? with_busy_cluster(region, demand->page, span) : span;
+}
+
 struct span window_for(const struct region *region, struct demand *demand)
 {
     struct span span = span_of_pages(demand->page, 1);
@@ -93,25 +111,18 @@ struct span window_for(const struct region *region, struct demand *demand)
         demand->after_parking = demand->writing = true;
         return moved_out_run(demand->page);
     }
-    bool by_protection = engine_of(region)->by_protection;
-    if (space_config()->traits.faults_around_stored || !is_stored(demand->page)) {
-        bool fresh = pages_state(demand->page) == PAGE_UNTOUCHED;
-        struct fault_window window =
-            fault_around_next(&streams, demand->page >> PAGE_BITS, space_config()->batch_pages, fresh);
-        if (!fresh)
-            window = widen(demand->page >> PAGE_BITS, window, by_protection);
-        span = (struct span){window.first << PAGE_BITS, window.end << PAGE_BITS};
-        if (span_bytes(span) <= SMALLEST_FAULT_BLOCK * PAGE_BYTES)
-            span = with_busy_cluster(region, demand->page, span);
-    }
+    if (space_config()->traits.faults_around_stored || !is_stored(demand->page))
+        span = likely_needed(region, demand);
     /* Opening a neighbour for writing would mark it modified and detach it from its file, so open only this page. */
     if (demand->writing && region->kind == REGION_PRIVATE_FILE)
         return span_of_pages(demand->page, 1);
     demand->alone = span_bytes(span) == PAGE_BYTES;
-    if (by_protection && 8 * splits_count() > 7 * splits_most())
+    if (engine_of(region)->by_protection && 8 * splits_count() > 7 * splits_most())
         return bridged(span);
     /* When a stored page comes back, bring in only those neighbours that are stored too. Its reuse is no sign that
      * untouched pages will be needed. */
     demand->stored_only = region->kind == REGION_ANONYMOUS && is_stored(demand->page);
+    if (demand->stored_only)
+        read_ahead_follow(span, demand->writing);
     return span;
 }

@@ -1,4 +1,5 @@
-/* Which neighbours a fault brings in, by the advice of adaptive/fault_around.h and fault_blocks.h. Inside the gate. */
+/* Which neighbours a fault brings in, by the advice of adaptive/fault_around.h, fault_blocks.h and fault_clusters.h.
+ * Inside the gate. */
 #pragma once
 
 #include "allocator/fault/load.h"

@@ -37,13 +37,11 @@ bool solo_begin(void)
         solo_end();
         return false;
     }
-    engine_set_solo(true);
     return true;
 }
 
 void solo_end(void)
 {
-    engine_set_solo(false);
     if (atomic_exchange(&hold, FREE) == HELD_WITH_WAITERS)
         os_wake(&hold);
 }

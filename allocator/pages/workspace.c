@@ -10,8 +10,6 @@
 static struct workspace *idle;
 static unsigned count;
 
-#include "os/memory.h"
-
 static int add(void)
 {
     struct workspace *workspace = os_map(sizeof *workspace);
@@ -57,4 +55,19 @@ void workspace_return(struct workspace *workspace)
     idle = workspace;
     if (!workspace->next)
         gate_broadcast();
+}
+
+static void trim(struct workspace *workspace)
+{
+    uintptr_t packed = (uintptr_t)workspace->packed_bytes, end = page_floor(packed + sizeof workspace->packed_bytes);
+    os_discard(workspace->pages, sizeof workspace->pages);
+    os_discard((void *)page_ceil(packed), end - page_ceil(packed));
+}
+
+void workspace_trim(struct workspace *own)
+{
+    gate_require_inside();
+    trim(own);
+    for (struct workspace *workspace = idle; workspace; workspace = workspace->next)
+        trim(workspace);
 }

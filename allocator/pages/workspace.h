@@ -26,3 +26,5 @@ unsigned workspace_count(void);
 /* May drop the lock, to wait for one. */
 struct workspace *workspace_take(void);
 void workspace_return(struct workspace *workspace);
+/* Gives back the memory of the buffers of the idle ones, and of the caller's own, which must hold nothing. */
+void workspace_trim(struct workspace *own);

@@ -33,37 +33,46 @@ static bool has_work(void)
     return self_budget()->refused && room_policy_evictor_pays(engine_current()->by_protection, evict_run_pages());
 }
 
-void ahead_consider(void)
+bool ahead_is_idle(void)
 {
-    const struct budget *budget = self_budget();
-    if (!ahead.waiting || !has_work() || !room_policy_wakes_evictor(budget->allowance, usage_bytes()))
-        return;
+    return ahead.waiting;
+}
+
+void ahead_call(void)
+{
     ahead.waiting = false;
     ahead_wake();
 }
 
-static bool evict_once(void)
+void ahead_consider(void)
 {
-    gate_enter_shared();
     const struct budget *budget = self_budget();
-    struct workspace *workspace = workspace_take();
-    workspace->beside_program = true;
-    bool evicted =
-        !space_is_abandoned() && has_work() && shrink_once(workspace, room_policy_reserve(budget->allowance));
-    workspace_return(workspace);
-    ahead.has_run = true;
-    ahead.waiting = !evicted;
-    gate_leave_shared();
-    return evicted;
+    if (ahead.waiting && has_work() && room_policy_wakes_evictor(budget->allowance, usage_bytes()))
+        ahead_call();
 }
 
-void ahead_run(atomic_uint *stopping)
+static bool work_once(other_work *read_ahead)
+{
+    gate_enter_shared();
+    struct workspace *workspace = workspace_take();
+    workspace->beside_program = true;
+    bool has_worked = !space_is_abandoned() &&
+                      (read_ahead(workspace) ||
+                       (has_work() && shrink_once(workspace, room_policy_reserve(self_budget()->allowance))));
+    workspace_return(workspace);
+    ahead.has_run = true;
+    ahead.waiting = !has_worked;
+    gate_leave_shared();
+    return has_worked;
+}
+
+void ahead_run(atomic_uint *stopping, other_work *read_ahead)
 {
     for (;;) {
         unsigned bell = ahead.bell;
         if (*stopping)
             return;
-        if (!evict_once())
+        if (!work_once(read_ahead))
             os_wait(&ahead.bell, bell, 0);
     }
 }

@@ -3,6 +3,7 @@
 #include "allocator/base/config.h"
 #include "allocator/base/gate.h"
 #include "allocator/engine/engine.h"
+#include "allocator/job/parking.h"
 #include "allocator/job/self.h"
 #include "allocator/pages/copies.h"
 #include "allocator/reclaim/obstacle.h"
@@ -97,8 +98,8 @@ bool claim_is_really_over(void)
 {
     if (!self_budget()->has_company || self_membership()->group)
         return true;
-    /* Once the warning is out, the regular census is soon enough. */
-    if (!self_job()->warned && claim.recounted_at != usage_sample_count()) {
+    /* The regular census is soon enough once the warning is out, and for a parked process, which is meant to starve. */
+    if (!self_job()->warned && !parking_holds_self() && claim.recounted_at != usage_sample_count()) {
         claim.recounted_at = usage_sample_count();
         budget_hasten_census(self_budget());
         struct negotiation negotiation = claim_renew(0, false);

@@ -3,6 +3,7 @@
 #include "allocator/job/parking.h"
 #include "allocator/job/self.h"
 #include "allocator/job/tally.h"
+#include "allocator/pages/copies.h"
 #include "allocator/pages/pages.h"
 #include "allocator/pages/regions.h"
 #include "allocator/reclaim/cache.h"
@@ -10,9 +11,13 @@
 
 #include <time.h>
 
+#define MOST_IDLE_BUFFER_BYTES (256 * KIB)
+/* Each trim writes a whole segment, however little it holds. */
+#define TRIM_INTERVAL (8000 * MILLISECOND)
+
 static struct {
     uint64_t parked_at; /* tells one parking from the next */
-    uint64_t counted_until;
+    uint64_t counted_until, trim_at;
     uintptr_t next_address;
     uint32_t first_stamp, end_stamp; /* of the pages that have been moved, as pages_set_evicted stamps them */
 } move;
@@ -22,7 +27,7 @@ static void count_parking(void)
     uint64_t since = self_row()->contender.since, now = os_nanoseconds(CLOCK_MONOTONIC);
     if (move.parked_at != since) {
         move.parked_at = move.counted_until = since;
-        move.next_address = 0;
+        move.next_address = move.trim_at = 0;
         move.first_stamp = move.end_stamp = pages_eviction_count();
         tally_counters()->parkings++;
     }
@@ -44,6 +49,16 @@ static void move_run(struct workspace *workspace, struct span run)
     move.end_stamp = pages_eviction_count();
 }
 
+/* With dozens of processes parked, their buffers add up to a runner's share. */
+static void trim_buffers(struct workspace *workspace)
+{
+    if (move.counted_until < move.trim_at || copies_stats()->buffer_bytes <= MOST_IDLE_BUFFER_BYTES)
+        return;
+    move.trim_at = move.counted_until + TRIM_INTERVAL;
+    store_trim(copies_store());
+    workspace_trim(workspace);
+}
+
 bool move_out_step(struct workspace *workspace)
 {
     if (!parking_holds_self())
@@ -59,6 +74,7 @@ bool move_out_step(struct workspace *workspace)
         return true;
     }
     move.next_address = PAGE_TABLE_END;
+    trim_buffers(workspace);
     return false;
 }
 

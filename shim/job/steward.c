@@ -2,6 +2,7 @@
 
 #include "allocator/base/gate.h"
 #include "allocator/base/mode.h"
+#include "allocator/fault/read_ahead.h"
 #include "allocator/job/member.h"
 #include "allocator/reclaim/ahead.h"
 #include "allocator/space.h"
@@ -59,7 +60,7 @@ static void run(void *unused)
 static void run_evictor(void *unused)
 {
     (void)unused;
-    ahead_run(&steward.stopping);
+    ahead_run(&steward.stopping, read_ahead_step);
 }
 
 static void start(struct os_thread *thread, void (*work)(void *))

@@ -55,6 +55,8 @@ static void take_random_step(size_t wanted_pages)
         model_check(!error || error == -ENOENT);
     } else if (choice < 15) {
         move_between_cache_and_swap(model_any_page());
+    } else if (random_below(&model.seed, 64) == 0) {
+        store_trim(model.store);
     } else {
         size_t before = model.stats->cache_bytes;
         bool shrunk = store_shrink(model.store);

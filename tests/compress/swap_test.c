@@ -155,3 +155,15 @@ Test(swap, survives_its_descriptor_being_moved)
     model_churn(300);
     model_verify();
 }
+
+Test(swap, trimming_gives_back_the_buffers_and_loses_nothing)
+{
+    model_swap_out(500);
+    model_verify();
+    cr_assert_gt(model.stats->buffer_bytes, 0);
+    store_trim(model.store);
+    cr_assert_eq(model.stats->buffer_bytes, 0);
+    model_verify();
+    model_churn(500);
+    model_verify();
+}

@@ -131,3 +131,22 @@ SCENARIO(killed)
     fill_and_read(1);
     raise(SIGKILL);
 }
+
+SCENARIO(sweep_up_and_down)
+{
+    size_t pages = 4 * SIZE / PAGE;
+    char *memory = map_pages(pages * PAGE);
+    stamp(memory, pages, 0);
+    CHECK(stamped(memory, pages, 0) && stamped(memory, pages, 0));
+    for (size_t page = pages; page--;)
+        CHECK(stamped(memory + page * PAGE, 1, page));
+    for (size_t page = 0; page < pages; page++) {
+        CHECK(stamped(memory + page * PAGE, 1, page));
+        if (page % 500 == 0 && page + 100 < pages) {
+            CHECK(madvise(memory + (page + 70) * PAGE, 20 * PAGE, MADV_DONTNEED) == 0);
+            CHECK(is_zero(memory + (page + 70) * PAGE, 20 * PAGE));
+            stamp(memory + (page + 70) * PAGE, 20, page + 70);
+        }
+    }
+    CHECK(stamped(memory, pages, 0));
+}
