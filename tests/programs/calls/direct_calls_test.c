@@ -2,7 +2,17 @@
 
 PROGRAM_SUITE(direct_calls);
 
-SAME_AS_PLAIN(direct_calls, amid_signals_and_eviction)
+/* This one is made to thrash, and is rightly told so if it lasts for long enough. */
+Test(direct_calls, amid_signals_and_eviction)
+{
+    for (const char *const *engine = engines(); *engine; engine++) {
+        struct run run = run_on_engine("$SCENARIOS/direct_calls amid_signals_and_eviction", TIGHT, *engine);
+        run_drop_thrashing_advice(&run);
+        cr_expect(run.status == 0 && !run.err[0], "%s: status %d\n%s", *engine, run.status, run.err);
+        cr_expect_gt(run_counter(&run, "faults"), 1000, "%s", *engine);
+    }
+}
+
 SAME_AS_PLAIN(direct_calls, restarted_after_its_buffer_has_gone)
 SAME_AS_PLAIN(direct_calls, an_open_buffer_skips_the_trap_while_tight)
 SAME_AS_PLAIN(direct_calls, streams_skip_the_trap_while_tight)

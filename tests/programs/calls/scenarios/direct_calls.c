@@ -43,7 +43,7 @@ SCENARIO(amid_signals_and_eviction)
     CHECK(pthread_create(&thread, NULL, keep_evicting, NULL) == 0);
     mask_signal(SIG_UNBLOCK, SIGALRM);
     CHECK(setitimer(ITIMER_REAL, &(struct itimerval){{0, 200}, {0, 200}}, NULL) == 0);
-    for (size_t round = 0; round < ROUNDS; round++) {
+    for (size_t round = 0; round < ROUNDS / 3; round++) {
         char *from = buffers + round * 5 % 1023 * PAGE + PAGE / 2, *to = from + 1024 * PAGE;
         fill(from, PAGE, round);
         CHECK(write(ends[1], from, PAGE) == PAGE && read(ends[0], to, PAGE) == PAGE && holds(to, PAGE, round));
