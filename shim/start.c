@@ -55,7 +55,7 @@ static void add_code(const struct dl_phdr_info *object, const ElfW(Phdr) * segme
         restartable_code_check((int)descriptor);
         os_syscall(SYS_close, descriptor);
     }
-    code_add_existing((struct span){page_ceil(start), page_floor(start + segment->p_filesz)},
+    mappings_add_code((struct span){page_ceil(start), page_floor(start + segment->p_filesz)},
                       PROT_READ | (segment->p_flags & PF_X ? PROT_EXEC : 0));
 }
 

@@ -2,7 +2,6 @@
 
 #include "allocator/base/config.h"
 #include "allocator/base/gate.h"
-#include "allocator/mappings/watch.h"
 #include "allocator/pages/pagemap.h"
 #include "allocator/pages/regions.h"
 #include "os/memory.h"
@@ -34,33 +33,16 @@ bool code_is_in_mapping(const long arguments[6])
            !(arguments[2] & PROT_WRITE) && (size_t)arguments[1] >= LEAST_PAGED_CODE;
 }
 
-void code_consider(void)
+bool code_wants_paging(void)
 {
     gate_require_alone();
     size_t unpaged_bytes = regions_used_bytes(REGION_CODE);
     if (!space_config()->pages_code || code.is_stopped || !unpaged_bytes || !pagemap_is_open() ||
         (!code.is_paged && unpaged_bytes < space_config()->limit_bytes / WORTHWHILE_DIVISOR))
-        return;
+        return false;
     code.is_stopped = !code.is_paged && !can_make_executable();
     code.is_paged = !code.is_stopped;
-    FOR_EACH_PIECE (piece, everything) {
-        if (!code.is_paged || piece.kind != REGION_CODE || (piece.prot & PROT_WRITE))
-            continue;
-        piece.kind = REGION_PRIVATE_FILE;
-        piece.flags |= REGION_PAGED_CODE;
-        regions_set(&piece);
-        watch_piece(&piece, false);
-    }
-}
-
-void code_add_existing(struct span span, int prot)
-{
-    gate_enter_alone();
-    if (regions_reserve() == 0)
-        regions_set(&(struct region){.span = span, .kind = REGION_CODE, .prot = (uint8_t)prot, .flags = REGION_USED});
-    if (space_is_tight())
-        code_consider();
-    gate_leave_alone();
+    return code.is_paged;
 }
 
 bool code_is_paged(void)
@@ -68,13 +50,9 @@ bool code_is_paged(void)
     return code.is_paged;
 }
 
-void code_stop_paging(void)
+void code_forbid_paging(void)
 {
-    gate_enter_alone();
+    gate_require_alone();
     code.is_stopped = true;
     code.is_paged = false;
-    FOR_EACH_PIECE (piece, everything)
-        if (piece.flags & REGION_PAGED_CODE)
-            watch_unmanage(piece.span);
-    gate_leave_alone();
 }

@@ -13,10 +13,6 @@ bool code_is_in_mapping(const long arguments[6]);
 /* Needs no lock. */
 bool code_is_paged(void);
 
-/* With the gate alone, in a tight space. Starts to page the code that is mapped, if there is enough of it. */
-void code_consider(void);
-
-/* Outside the gate. Notes a read-only segment that was mapped before the guard was up. */
-void code_add_existing(struct span span, int prot);
-/* Leaves all code to the kernel for good: for a program that is about to do what closed code would break. */
-void code_stop_paging(void);
+/* With the gate alone. Whether there is code that should be paged from now on, as watch.c then does. */
+bool code_wants_paging(void);
+void code_forbid_paging(void);

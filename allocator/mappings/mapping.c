@@ -57,8 +57,8 @@ static void add(const struct region *region)
 {
     regions_set(region);
     watch_piece(region, true);
-    if (region->kind == REGION_CODE && space_is_tight())
-        code_consider();
+    if (region->kind == REGION_CODE)
+        watch_code();
     if (room_is_owed() || (!region_is_paged(region) && span_bytes(region->span) >= MIB))
         room_settle();
 }
@@ -222,6 +222,25 @@ long mappings_hand_over(long number, const long arguments[6])
         result = os_syscall_with(number, arguments);
     gate_leave_alone();
     return result;
+}
+
+void mappings_add_code(struct span span, int prot)
+{
+    gate_enter_alone();
+    if (regions_reserve() == 0)
+        regions_set(&(struct region){.span = span, .kind = REGION_CODE, .prot = (uint8_t)prot, .flags = REGION_USED});
+    watch_code();
+    gate_leave_alone();
+}
+
+void mappings_stop_paging_code(void)
+{
+    gate_enter_alone();
+    code_forbid_paging();
+    FOR_EACH_PIECE (piece, everything)
+        if (piece.flags & REGION_PAGED_CODE)
+            watch_unmanage(piece.span);
+    gate_leave_alone();
 }
 
 void mappings_add_existing(struct span span)

@@ -16,6 +16,10 @@ long mappings_shmdt(const long arguments[6]);
 long mappings_hand_over(long number, const long arguments[6]);
 /* Manages private anonymous memory that was mapped before the guard was up. */
 void mappings_add_existing(struct span span);
+/* The same for a large read-only segment. */
+void mappings_add_code(struct span span, int prot);
+/* Leaves all code to the kernel for good: for a program that is about to do what closed code would break. */
+void mappings_stop_paging_code(void);
 
 /* remap.c */
 long mappings_mremap(const long arguments[6]);

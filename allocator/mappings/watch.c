@@ -39,6 +39,20 @@ void watch_piece(const struct region *piece, bool fresh)
         room_owe((size_t)new_frames);
 }
 
+void watch_code(void)
+{
+    if (!space_is_tight() || !code_wants_paging())
+        return;
+    FOR_EACH_PIECE (piece, everything) {
+        if (piece.kind != REGION_CODE || (piece.prot & PROT_WRITE))
+            continue;
+        piece.kind = REGION_PRIVATE_FILE;
+        piece.flags |= REGION_PAGED_CODE;
+        regions_set(&piece);
+        watch_piece(&piece, false);
+    }
+}
+
 void watch_open_files(void)
 {
     usage_open_statm();
@@ -79,7 +93,7 @@ void watch_begin(void)
     mode_turn_tight();
     FOR_EACH_PIECE (piece, everything)
         watch_piece(&piece, false);
-    code_consider();
+    watch_code();
     sharing_catch_up();
     usage_sample();
     publish_figures();

@@ -16,6 +16,8 @@ void watch_expect(size_t more_bytes);
 
 /* Gives states to the pages of a piece that the kernel has had to itself. `fresh`: it has just been mapped. */
 void watch_piece(const struct region *piece, bool fresh);
+/* Starts to page the code that is mapped, if code.h says so. */
+void watch_code(void);
 /* The reverse: brings its pages back and leaves them to the kernel. */
 int watch_release(const struct region *piece);
 /* Releases the span and takes it out of the regions. */

@@ -1,6 +1,6 @@
 /* The system calls by which a task ends, gives the kernel an address to keep, or changes what it may do. */
 #include "allocator/base/gate.h"
-#include "allocator/mappings/code.h"
+#include "allocator/mappings/mappings.h"
 #include "allocator/pages/solo.h"
 #include "allocator/space.h"
 #include "os/libc/loaded.h"
@@ -88,7 +88,7 @@ long call_rseq(struct task *task, struct call *call)
     size_t size = size_min((uint32_t)call->arguments[1], PAGE_BYTES);
     /* A program with sequences of its own has the kernel read its code, at any preemption. */
     if (!libc_holds((const void *)context_instruction_pointer(task->context)))
-        code_stop_paging();
+        mappings_stop_paging_code();
     task_pin(task, area, size, true);
     long result = call_make(call);
     if (result == 0)
@@ -116,7 +116,7 @@ long call_prctl(struct task *task, struct call *call)
         (given[1] == SECCOMP_MODE_STRICT || (given[1] == SECCOMP_MODE_FILTER && given[2])))
         return stand_down(task, filters_calls);
     if ((int)given[0] == DENY_WRITE_EXECUTE && given[1])
-        code_stop_paging();
+        mappings_stop_paging_code();
     if ((int)given[0] == PR_SET_SYSCALL_USER_DISPATCH)
         return stand_down(task, "traps its own system calls");
     if (((int)given[0] == PR_SET_DUMPABLE && !given[1]) || (int)given[0] == PR_SET_NO_NEW_PRIVS ||

@@ -1,6 +1,7 @@
 #include "shim/guard/guard.h"
 
 #include "allocator/mappings/code.h"
+#include "allocator/mappings/mappings.h"
 #include "allocator/pages/file_pages.h"
 #include "allocator/reclaim/stress.h"
 #include "shim/calls/pass.h"
@@ -48,7 +49,7 @@ static long dispatch(struct task *task, struct call *call)
     enum own_file file = own_file_named_by(call);
     /* Closed code shows there as inaccessible, and a program that patches code restores the protection that it read. */
     if (file == OWN_FILE_OF_MAPPINGS && code_is_paged())
-        code_stop_paging();
+        mappings_stop_paging_code();
     return thread_count_keep_true(task, call, handler ? handler : call_pass, file == OWN_FILE_OF_THREADS);
 }
 

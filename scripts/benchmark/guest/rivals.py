@@ -28,8 +28,8 @@ PROGRAMS: dict[str, Callable[[], Program]] = {
     "clang": lambda: scaled.clang(INPUTS, 3),
     "link_bfd": lambda: scaled.link(INPUTS, 4),
 }
-# These run as in a fresh container: under Docker's filter, with nothing in the page cache, so that their code is charged
-# to their cgroup. Each has its default percentage of the plain peak.
+# These run as in a fresh container: under Docker's filter, with nothing in the page cache, so that their code is
+# charged to their cgroup. Each has its default percentage of the plain peak.
 CONTAINED = {"parallel_build": 25, "clang": 50, "link_bfd": 50}
 PLAIN_SECONDS = 900
 ZSWAP = Path("/sys/module/zswap/parameters")
@@ -69,7 +69,8 @@ def with_memstretch(program: Program, total: int, timeout: float, docker: bool =
     """With no settings, so its limit is the cgroup's less the margin."""
     cgroup = Cgroup(total)
     wrapper = shlex.quote(str(cgroups.SITE.tool("like_docker"))) if docker else ""
-    outcome = cgroups.run(program, cgroup, f"{wrapper} {cgroups.launcher('--stats={scratch}/%p.json')}", timeout=timeout)
+    prefix = f"{wrapper} {cgroups.launcher('--stats={scratch}/%p.json')}"
+    outcome = cgroups.run(program, cgroup, prefix, timeout=timeout)
     if cgroup.oom_kills:
         outcome = dataclasses.replace(outcome, status=outcome.status or 1, errors="killed for lack of memory")
     return Trial(outcome, cgroup.peak_bytes, sum(dump["pages_faulted_in"] for dump in outcome.dumps) * PAGE_BYTES)
