@@ -8,7 +8,6 @@ static struct {
     unsigned sharers, waiting_changers;
     atomic_uint phase; /* rises each time that a changer leaves */
     atomic_bool exclusive;
-    bool has_stopped_waiters;
 } gate;
 
 void gate_lock(void)
@@ -50,8 +49,7 @@ void gate_enter_shared(void)
 {
     approach();
     /* Let one waiting changer go first but not a second, so that neither side starves. */
-    for (unsigned phase = gate.phase;
-         gate.exclusive || (gate.waiting_changers && gate.phase == phase && !gate.has_stopped_waiters);)
+    for (unsigned phase = gate.phase; gate.exclusive || (gate.waiting_changers && gate.phase == phase);)
         gate_wait();
     gate.sharers++;
 }
@@ -80,12 +78,6 @@ void gate_leave_alone(void)
     gate.exclusive = false;
     gate_broadcast();
     depart();
-}
-
-void gate_expect_stopped_waiters(void)
-{
-    gate_require_alone();
-    gate.has_stopped_waiters = true;
 }
 
 bool gate_is_held_alone(void)

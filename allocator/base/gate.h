@@ -15,8 +15,6 @@ void gate_enter_shared(void);
 void gate_leave_shared(void);
 void gate_enter_alone(void);
 void gate_leave_alone(void);
-/* A thread may be stopped while it waits to have the gate alone, so from now on faults do not let it go first. */
-void gate_expect_stopped_waiters(void);
 
 /* For dropping the lock inside the gate, and for a brief look from outside it. */
 void gate_lock(void);

@@ -22,6 +22,8 @@
 
 /* For a shorter run, a change of protection costs more than the pages themselves. */
 #define LONG_RUN_PAGES 8
+/* With markers there may be no splits to give up when the kernel is short of memory, but that can pass by itself. */
+#define MOST_BARE_RETRIES 4
 
 enum source {
     SOURCE_NONE,   /* open, or in transit */
@@ -335,11 +337,12 @@ int load_piece(struct workspace *workspace, const struct region *piece, struct d
 {
     gate_require_inside();
     demand.writing &= (piece->prot & PROT_WRITE) != 0;
+    unsigned retries = 0;
     for (struct span rest = piece->span; !span_is_empty(rest);) {
         if (demand.stored_only && !pages_next(&rest.start, rest.end))
             break;
         long done = step(workspace, piece, rest, demand);
-        if (done == -ENOMEM && shed_splits(workspace))
+        if (done == -ENOMEM && (shed_splits(workspace) || retries++ < MOST_BARE_RETRIES))
             continue;
         if (done < 0)
             return (int)done;

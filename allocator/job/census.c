@@ -201,7 +201,10 @@ static struct measure count_member(struct view *view, struct member *row, bool t
     struct measure measure = {.resident = row->figures.resident_bytes, .charged = row->figures.resident_bytes};
     if (pid) {
         measure = measure_member(view, row, pid, thorough);
-        row->shared = is_managed ? measure.shared : credit_of(row, &measure);
+        /* The credit is taken back by this figure when the row is cleared. If the member ended just now, those that
+         * were read before it still earned credit for what they shared with it. */
+        if (row->state != MEMBER_LEAVING && measure.resident)
+            row->shared = is_managed ? measure.shared : credit_of(row, &measure);
         uncertainty->open_shared += size_minus(measure.shared, measure.others_part);
         uncertainty->closed_files += measure.closed_files;
         uncertainty->most_closed_files = size_max(uncertainty->most_closed_files, measure.closed_files);

@@ -3,12 +3,19 @@
 #include "allocator/base/gate.h"
 #include "os/memory.h"
 
+#include <sys/mman.h>
+
 /* A process may have one more workspace for every this many bytes of its limit. */
 #define LIMIT_A_WORKSPACE (32 * MIB)
 #define MOST_WORKSPACES 16
 
 static struct workspace *idle;
 static unsigned count;
+
+static void advise_buffers(struct workspace *workspace, int advice)
+{
+    os_syscall(SYS_madvise, workspace->pages, sizeof workspace->pages + sizeof workspace->packed_bytes, advice);
+}
 
 static int add(void)
 {
@@ -20,6 +27,9 @@ static int add(void)
         return -ENOMEM;
     }
     codec_workspace_check_speed(workspace->codec);
+    /* The buffers hold nothing during a fork. If they were shared, each side would soon have a copy that nobody counts.
+     */
+    advise_buffers(workspace, MADV_WIPEONFORK);
     count++;
     workspace_return(workspace);
     return 0;
@@ -57,17 +67,10 @@ void workspace_return(struct workspace *workspace)
         gate_broadcast();
 }
 
-static void trim(struct workspace *workspace)
-{
-    uintptr_t packed = (uintptr_t)workspace->packed_bytes, end = page_floor(packed + sizeof workspace->packed_bytes);
-    os_discard(workspace->pages, sizeof workspace->pages);
-    os_discard((void *)page_ceil(packed), end - page_ceil(packed));
-}
-
 void workspace_trim(struct workspace *own)
 {
     gate_require_inside();
-    trim(own);
+    advise_buffers(own, MADV_DONTNEED);
     for (struct workspace *workspace = idle; workspace; workspace = workspace->next)
-        trim(workspace);
+        advise_buffers(workspace, MADV_DONTNEED);
 }

@@ -12,11 +12,11 @@ struct parcel {
 
 struct workspace {
     _Alignas(PAGE_BYTES) char pages[MOST_BATCH_PAGES][PAGE_BYTES];
-    struct workspace *next;
+    char packed_bytes[MOST_BATCH_PAGES * PAGE_BYTES + CODEC_BUFFER_BYTES];
+    _Alignas(PAGE_BYTES) struct workspace *next; /* the buffers have their pages to themselves */
     struct codec_workspace *codec;
     bool beside_program; /* in use by a thread of our own */
     struct parcel parcels[MOST_BATCH_PAGES];
-    char packed_bytes[MOST_BATCH_PAGES * PAGE_BYTES + CODEC_BUFFER_BYTES];
 };
 
 /* All calls are made inside the gate. This one makes the first, so that a fault never lacks a workspace for want of

@@ -50,15 +50,13 @@ class Site:
 
 
 @dataclasses.dataclass(frozen=True)
-class Job:
-    """The totals of all processes, up to the moment of a dump."""
-    first_pid: int
+class Usage:
+    """What a dump says both of its process and of its job."""
     limit: int
     peak: int
     needed: int
     fault_seconds: float
     faults: int
-    has_page_counts: bool  # the first release wrote none
     pages_evicted: int
     pages_faulted_in: int
     pages_compressed: int
@@ -68,26 +66,22 @@ class Job:
 
 
 @dataclasses.dataclass(frozen=True)
-class Dump:
+class Job(Usage):
+    """The totals of all processes, up to the moment of a dump."""
+    first_pid: int
+    has_page_counts: bool  # the first release wrote none
+
+
+@dataclasses.dataclass(frozen=True)
+class Dump(Usage):
     pid: int
     command: str
     engine: str
     running: bool
-    limit: int
-    peak: int
-    needed: int
     job: Job
     seconds: float
     cpu_seconds: float
     children_cpu_seconds: float
-    fault_seconds: float
-    faults: int
-    pages_evicted: int
-    pages_faulted_in: int
-    pages_compressed: int
-    packed_bytes: int
-    swap_written: int
-    swap_read: int
     expense_hits: int
     profit_hits: int
     swap_hits: int
@@ -160,13 +154,20 @@ def parse_site(item: Fields) -> Site:
     return Site(item.number("bytes"), item.number("cold_bytes"), item.number("faults"), tuple(frames))
 
 
-def parse_job(job: Fields) -> Job:
-    return Job(first_pid=job.number("first_pid"), limit=job.number("limit_bytes"), peak=job.number("peak_bytes"),
-               needed=job.number("needed_peak_bytes"), fault_seconds=job.seconds("fault_nanoseconds"),
-               faults=job.number("faults"), has_page_counts="pages_evicted" in job.values,
-               pages_evicted=job.number("pages_evicted"), pages_faulted_in=job.number("pages_faulted_in"),
-               pages_compressed=job.number("pages_compressed"), packed_bytes=job.number("bytes_compressed_to"),
-               swap_written=job.number("swap_bytes_written"), swap_read=job.number("swap_bytes_read"))
+def parse_usage(item: Fields, peak_key: str) -> dict[str, Any]:
+    """The fields of a Usage."""
+    return vars(Usage(
+        limit=item.number("limit_bytes"), peak=item.number(peak_key),
+        needed=item.number("needed_peak_bytes") or item.number(peak_key),
+        fault_seconds=item.seconds("fault_nanoseconds"), faults=item.number("faults"),
+        pages_evicted=item.number("pages_evicted"), pages_faulted_in=item.number("pages_faulted_in"),
+        pages_compressed=item.number("pages_compressed"), packed_bytes=item.number("bytes_compressed_to"),
+        swap_written=item.number("swap_bytes_written"), swap_read=item.number("swap_bytes_read")))
+
+
+def parse_job(item: Fields) -> Job:
+    return Job(**parse_usage(item, "peak_bytes"), first_pid=item.number("first_pid"),
+               has_page_counts="pages_evicted" in item.values)
 
 
 def parse(values: Any) -> Dump:
@@ -179,15 +180,9 @@ def parse(values: Any) -> Dump:
     top = Fields(values, "the dump")
     return Dump(
         pid=top.number("pid"), command=top.text("command"), engine=top.text("engine"), running=top.flag("running"),
-        limit=top.number("limit_bytes"), peak=top.number("peak_rss_bytes"),
-        needed=top.number("needed_peak_bytes") or top.number("peak_rss_bytes"),
-        job=parse_job(Fields(values.get("job", {}), "'job'")),
-        children_cpu_seconds=top.seconds("children_cpu_nanoseconds"),
+        job=parse_job(Fields(values.get("job", {}), "'job'")), **parse_usage(top, "peak_rss_bytes"),
         seconds=top.seconds("elapsed_nanoseconds"), cpu_seconds=top.seconds("cpu_nanoseconds"),
-        fault_seconds=top.seconds("fault_nanoseconds"), faults=top.number("faults"),
-        pages_evicted=top.number("pages_evicted"), pages_faulted_in=top.number("pages_faulted_in"),
-        pages_compressed=top.number("pages_compressed"), packed_bytes=top.number("bytes_compressed_to"),
-        swap_written=top.number("swap_bytes_written"), swap_read=top.number("swap_bytes_read"),
+        children_cpu_seconds=top.seconds("children_cpu_nanoseconds"),
         expense_hits=top.number("expense_hits"), profit_hits=top.number("profit_hits"),
         swap_hits=top.number("swap_hits"), timeline=tuple(map(parse_moment, top.items("timeline"))),
         distances=tuple(map(parse_bucket, top.items("refault_distances"))),

@@ -2,7 +2,7 @@
 import dataclasses
 from collections.abc import Sequence
 
-from report.dump import Bucket, Dump
+from report.dump import Bucket, Dump, Usage
 from report.prediction import LEAST_JOB_SHARE
 
 
@@ -15,12 +15,10 @@ def distances_in_job(member: Dump, job_needed: int) -> list[Bucket]:
 
 def whole_job(first: Dump, members: Sequence[Dump]) -> Dump:
     job = first.job
+    totals = {field.name: getattr(job, field.name) for field in dataclasses.fields(Usage)}
     return dataclasses.replace(
-        first, command=f"{first.command} (the whole job)", is_whole_job=True, limit=job.limit, peak=job.peak,
-        needed=job.needed, cpu_seconds=first.cpu_seconds + first.children_cpu_seconds,
-        fault_seconds=job.fault_seconds, faults=job.faults, pages_evicted=job.pages_evicted,
-        pages_faulted_in=job.pages_faulted_in, pages_compressed=job.pages_compressed, packed_bytes=job.packed_bytes,
-        swap_written=job.swap_written, swap_read=job.swap_read, timeline=(), sites=None,
+        first, **totals, command=f"{first.command} (the whole job)", is_whole_job=True,
+        cpu_seconds=first.cpu_seconds + first.children_cpu_seconds, timeline=(), sites=None,
         distances=tuple(bucket for member in members for bucket in distances_in_job(member, job.needed)))
 
 

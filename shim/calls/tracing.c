@@ -1,6 +1,5 @@
 #include "shim/calls/tracing.h"
 
-#include "allocator/base/gate.h"
 #include "allocator/job/member.h"
 #include "os/libc/loaded.h"
 #include "os/proc.h"
@@ -13,7 +12,8 @@
 #include <string.h>
 #include <sys/wait.h>
 
-/* A thread in vfork does not stop until its child is done, and the child may need the gate. */
+/* A thread in vfork does not stop until its child is done, so the waits are bounded. */
+#define LOOK_INTERVAL (MILLISECOND / 4)
 #define MOST_LOOKS 8000
 
 /* A traced process has stood down before its exec, so the new program has no ticket and starts a job of its own. */
@@ -24,22 +24,40 @@ bool tracing_is_from_a_job(void)
            member_of_any_job((int)tracer.value);
 }
 
-/* A leak checker stops the program's threads from a child that shares their memory, and then reads that memory. Its
- * faults would wait for ever if a thread were stopped inside the gate, so the gate is held until the thread stands. */
+/* Leaves the stop for the program to collect. False if the thread has ended, or does not stop. */
+static bool await_stop(long tid)
+{
+    for (int looks = 0; looks < MOST_LOOKS; looks++, os_sleep(LOOK_INTERVAL)) {
+        siginfo_t stop = {0};
+        if (os_syscall(SYS_waitid, P_PID, tid, &stop, WSTOPPED | WEXITED | WNOWAIT | WNOHANG | __WALL) < 0)
+            return false;
+        if (stop.si_pid)
+            return stop.si_code == CLD_TRAPPED && stop.si_status == SIGSTOP;
+    }
+    return false;
+}
+
+/* A thread holds our locks only in a handler, and none while that makes the program's call. */
+static bool may_hold_our_locks(long tid)
+{
+    struct ptrace_syscall_info stopped = {0};
+    os_syscall(SYS_ptrace, PTRACE_GET_SYSCALL_INFO, tid, sizeof stopped, &stopped);
+    FOR_EACH_TASK (task)
+        if (task->tid == tid && (uintptr_t)task - stopped.stack_pointer <= TASK_STACK_BYTES)
+            return !task->in_call;
+    return false;
+}
+
+/* A leak checker stops the program's threads from a child that shares their memory, and then reads that memory. It
+ * would wait for ever for a lock that a stopped thread holds, so such a thread is let go and stopped again. */
 static long attach_to_sharer(struct call *call)
 {
-    gate_enter_alone();
-    long result = call_make(call);
-    for (int looks = 0; result == 0 && looks < MOST_LOOKS; looks++) {
-        siginfo_t stop = {0};
-        if (os_syscall(SYS_waitid, P_PID, call->arguments[1], &stop, WSTOPPED | WEXITED | WNOWAIT | WNOHANG | __WALL) <
-                0 ||
-            stop.si_pid)
-            break;
-        os_sleep(MILLISECOND / 4);
+    long tid = call->arguments[1], result = call_make(call);
+    for (int tries = 0; result == 0 && tries < MOST_LOOKS && await_stop(tid) && may_hold_our_locks(tid); tries++) {
+        os_syscall(SYS_ptrace, PTRACE_DETACH, tid, 0, 0);
+        os_sleep(LOOK_INTERVAL);
+        result = call_make(call);
     }
-    gate_expect_stopped_waiters();
-    gate_leave_alone();
     return result;
 }
 

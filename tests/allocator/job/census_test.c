@@ -34,7 +34,7 @@ TestSuite(census, .init = start_job);
 
 static void take(bool is_short)
 {
-    job->next_census = job->next_look = 0;
+    job->next_census = job->next_look = job->steady_until = 0;
     cr_assert(census_is_due(&census, &own, is_short));
     census_take(&census, false);
 }
@@ -94,6 +94,17 @@ Test(census, a_turn_goes_to_one_member)
     cr_expect(census_is_due(&other, &own, false) && !other.thorough);
     job->next_look = FUTURE;
     cr_expect_not(census_is_due(&census, &own, false));
+}
+
+Test(census, a_steady_job_waits_longer_until_a_process_joins)
+{
+    take_a_census();
+    cr_assert_gt(job->steady_until, job->next_census);
+    job->next_census = PAST;
+    job->steady_until = FUTURE; /* however long this test takes */
+    cr_expect_not(census_is_due(&census, &own, true));
+    start_member(NULL);
+    cr_expect(census_is_due(&census, &own, true) && census.thorough);
 }
 
 Test(census, a_job_above_half_its_limit_gets_a_census_unasked)

@@ -45,5 +45,7 @@ Test(emulators, qemu_user)
 {
     if (run_command("qemu-x86_64 --version", NULL).status != 0)
         cr_skip_test("qemu-user is not installed");
+    if (run_command("$BUILD/bin/memstretch doctor qemu-x86_64", NULL).status != 0)
+        cr_skip_test("this qemu-user is linked statically, as in Debian 13, so it runs unmanaged");
     expect_same("qemu-x86_64 $SCENARIOS/careless", "MEMSTRETCH_LIMIT=32M");
 }

@@ -114,7 +114,7 @@ run_redis() {
     start() {
         ./redis-server --bind 127.0.0.1 --port "$port" --save '' --enable-debug-command local >>log &
         server=$!
-        until [[ $(ask info 2>&1) == *"process_id:$server"*loading:0* ]]; do kill -0 "$server" && sleep 0.05; done
+        until [[ $(ask info 2>&1) == *"process_id:$server"*$'\n'loading:0* ]]; do kill -0 "$server" && sleep 0.05; done
     }
     trap 'kill -KILL "$server"' EXIT
     start
