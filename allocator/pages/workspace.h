@@ -5,6 +5,9 @@
 #include "allocator/base/config.h"
 #include "os/sys.h"
 
+/* The buffers are whole pages, so that the kernel can be advised of them. */
+#define SPARE_PACKING_PAGES (CODEC_BUFFER_BYTES / PAGE_BYTES + 1)
+
 struct parcel {
     struct packed_page packed;
     uint32_t offset; /* in `packed_bytes` */
@@ -12,8 +15,8 @@ struct parcel {
 
 struct workspace {
     _Alignas(PAGE_BYTES) char pages[MOST_BATCH_PAGES][PAGE_BYTES];
-    char packed_bytes[MOST_BATCH_PAGES * PAGE_BYTES + CODEC_BUFFER_BYTES];
-    _Alignas(PAGE_BYTES) struct workspace *next; /* the buffers have their pages to themselves */
+    char packed_bytes[(MOST_BATCH_PAGES + SPARE_PACKING_PAGES) * PAGE_BYTES];
+    struct workspace *next;
     struct codec_workspace *codec;
     bool beside_program; /* in use by a thread of our own */
     struct parcel parcels[MOST_BATCH_PAGES];

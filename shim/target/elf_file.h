@@ -26,7 +26,7 @@ bool elf_file_names_section(const struct elf_file *file, const char *name);
 /* Tells a shared object, such as a loader, from a position-independent executable. */
 bool elf_file_is_shared_object(const struct elf_file *file);
 
-#define ELF_VERSION(major, minor) ((major)*1000 + (minor))
+#define ELF_VERSION(major, minor) (1000 * (major) + (minor))
 
 /* The highest ELF_VERSION that follows `words` in the file's first `size` bytes. 0 if none does, and -1 if the words
  * themselves are not there. */

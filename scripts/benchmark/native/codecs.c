@@ -96,6 +96,7 @@ static struct result measure(enum codec codec, const struct sample *sample)
     if (sample->count == 0)
         errx(EXIT_FAILURE, "%s has no page", sample->name);
     double count = (double)sample->count;
+    /* NOLINTNEXTLINE(clang-analyzer-core.DivideZero): the analyzer loses the check in the conversion */
     return (struct result){100 * (double)total / PAGE_BYTES / count, (packed - started) / count,
                            (unpacked - packed) / count};
 }

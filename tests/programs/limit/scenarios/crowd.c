@@ -10,7 +10,7 @@
 #define WORKER_PAGES (32 * MEGABYTE / PAGE)
 #define NOBODY (-1)
 
-static struct board {
+struct board {
     atomic_bool may_end;
     atomic_int needed; /* the worker that the others are to wait for */
     atomic_uint arrivals;
@@ -19,8 +19,9 @@ static struct board {
         pthread_mutex_t lock;
         atomic_uint signals, beats;
     } workers[WORKERS];
-} * board;
+};
 
+static struct board *board;
 static int self;
 static char *memory;
 static uint32_t writes[WORKER_PAGES];
