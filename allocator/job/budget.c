@@ -12,6 +12,9 @@
 #define LEAST_HEADROOM (3 * MIB / 2)
 #define MOST_HEADROOM (32 * MIB)
 
+/* This much of any claim is margins and our own tables, so the credit for a member never covers it. */
+#define LEAST_PRIVATE (768 * KIB)
+
 struct view {
     struct shares shares;
     const struct membership *membership;
@@ -122,8 +125,11 @@ void budget_settle(struct budget *budget, size_t used_bytes)
 {
     struct member *row = budget->membership.row;
     size_t claim = size_max(budget->allowance, used_bytes);
-    if (row->claim != claim && row->token == budget->membership.token)
-        row->claim = claim;
+    if (row->claim == claim || row->token != budget->membership.token)
+        return;
+    if (claim < row->claim)
+        budget_unshare(budget, size_minus(row->shared, size_minus(claim, LEAST_PRIVATE)));
+    row->claim = claim;
 }
 
 void budget_unshare(struct budget *budget, size_t bytes)

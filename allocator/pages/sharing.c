@@ -11,7 +11,20 @@
 static struct {
     bool has_forked;    /* or was forked */
     size_t store_bytes; /* shared since a fork, and perhaps not yet copied */
+    size_t size_seen;   /* of the store, at the last look */
 } sharing;
+
+static size_t store_size(void)
+{
+    return copies_stats()->cache_bytes + copies_stats()->metadata_bytes + pages_table_bytes();
+}
+
+static void unshare_store(size_t bytes)
+{
+    bytes = size_min(bytes, sharing.store_bytes);
+    sharing.store_bytes -= bytes;
+    budget_unshare(self_budget(), bytes);
+}
 
 static void freeze_run(const struct region *piece, struct span run)
 {
@@ -59,8 +72,7 @@ size_t sharing_begin(void)
             rest.start = pinned.end;
         }
     }
-    const struct store_stats *store = copies_stats();
-    sharing.store_bytes = store->cache_bytes + store->metadata_bytes + pages_table_bytes();
+    sharing.store_bytes = sharing.size_seen = store_size();
     return pages * PAGE_BYTES + sharing.store_bytes;
 }
 
@@ -73,9 +85,16 @@ void sharing_catch_up(void)
 void sharing_note_store_use(size_t pages)
 {
     /* Storing or fetching a page writes to about one page of cells or tables. */
-    size_t bytes = size_min(pages * PAGE_BYTES, sharing.store_bytes);
-    sharing.store_bytes -= bytes;
-    budget_unshare(self_budget(), bytes);
+    unshare_store(pages * PAGE_BYTES);
+}
+
+void sharing_note_store_size(void)
+{
+    if (!sharing.store_bytes)
+        return;
+    size_t size = store_size();
+    unshare_store(size_minus(sharing.size_seen, size));
+    sharing.size_seen = size;
 }
 
 bool sharing_continues(uintptr_t address)

@@ -13,5 +13,7 @@ size_t sharing_begin(void);
 void sharing_catch_up(void);
 /* Inside the gate. The store is shared too, and is copied bit by bit as pages go in and out. */
 void sharing_note_store_use(size_t pages);
+/* Comes before the claim falls. Cells that the store has given back free nothing while the other side has them. */
+void sharing_note_store_size(void);
 /* Asks the kernel whether another process still has the frame. Needs no lock. */
 bool sharing_continues(uintptr_t address);

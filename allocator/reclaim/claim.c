@@ -6,6 +6,7 @@
 #include "allocator/job/parking.h"
 #include "allocator/job/self.h"
 #include "allocator/pages/copies.h"
+#include "allocator/pages/sharing.h"
 #include "allocator/reclaim/obstacle.h"
 #include "allocator/reclaim/usage.h"
 
@@ -82,6 +83,7 @@ bool claim_is_outgrown(void)
 
 void claim_settle(void)
 {
+    sharing_note_store_size();
     budget_settle(self_budget(), usage_bytes());
 }
 

@@ -47,17 +47,24 @@ def uncompressed(module: Path) -> bytes:
 
 def fetch() -> Path:
     """Returns the kernel's image. Its modules are beside it, numbered in the order in which they load."""
-    if not KERNEL.exists():
+    if not (KERNEL / "config").exists():
+        shutil.rmtree(KERNEL, ignore_errors=True)
         KERNEL.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=KERNEL.parent) as name:
             tree, kept = Path(name, "tree"), Path(name, "kept")
             call("dpkg-deb", "--extract", download(Path(name)), tree)
             (kept / "modules").mkdir(parents=True)
             shutil.copyfile(next(tree.rglob("vmlinuz*")), kept / "vmlinuz")
+            shutil.copyfile(next(tree.glob("boot/config-*")), kept / "config")
             for number, module in enumerate(modules_in_order(tree)):
                 (kept / f"modules/{number:02}-{module.name.removesuffix('.xz')}").write_bytes(uncompressed(module))
             kept.rename(KERNEL)
     return KERNEL / "vmlinuz"
+
+
+def has_cgroup_v1() -> bool:
+    """From Linux 6.11 its memory controller is an option, which Debian leaves out."""
+    return "# CONFIG_MEMCG_V1 is not set" not in (KERNEL / "config").read_text()
 
 
 def pack_initramfs(archive: Path, texts: dict[str, str]) -> None:

@@ -27,6 +27,9 @@ def test(options: argparse.Namespace) -> int:
 
     def boot(setting: str) -> int:
         name, version = setting.split(":")
+        if version == "1" and not kernel.has_cgroup_v1():
+            print(f"[SKIP] guest {name}/*: this release's kernel has no memory controller for cgroup v1", flush=True)
+            return 0
         return machine.run([PYTHON, CASES, "run", *arguments, name], cgroup_version=int(version),
                            cores=2 if options.full else 1, seconds=FULL_SECONDS if options.full else SHORT_SECONDS)
 

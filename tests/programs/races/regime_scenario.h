@@ -109,7 +109,9 @@ static inline bool regime_starts_evictor(void)
 static inline void *regime_press(void *unused)
 {
     for (int witnesses = 0, rounds = 0; witnesses < 2; witnesses++) {
-        char *witness = map_pages(PAGE);
+        /* Between inaccessible pages, or a sweep would bring it back as a neighbour. */
+        char *witness = (char *)mmap(NULL, 3 * PAGE, PROT_NONE, ANONYMOUS, -1, 0) + PAGE;
+        CHECK(mprotect(witness, PAGE, READ_WRITE) == 0);
         *witness = 1;
         do {
             CHECK(rounds++ < REGIME_MOST_ROUNDS);
