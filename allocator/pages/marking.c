@@ -12,16 +12,23 @@
 /* On each side. A longer reach would take in pages that a sweep brings back more cheaply as they are. */
 #define SPREAD_BYTES (64 * PAGE_BYTES)
 
+/* Of the splits that there may be: just below where faults begin to close gaps (fault/window.c). */
+#define CROWDED_SIXTEENTHS 13
+
 static struct {
     bool is_in_use; /* at the last eviction by a thread of the program */
     bool is_given_up;
 } marking;
 
+static bool can_mark(void)
+{
+    return !marking.is_given_up && engine_current()->by_protection && markers_are_available();
+}
+
 /* Under stress both ways of closing are used in turn, so that both are tried. */
 bool marking_choose(bool is_solo)
 {
-    marking.is_in_use = is_solo && !marking.is_given_up && engine_current()->by_protection && markers_are_available() &&
-                        !(space_config()->stress && pages_eviction_count() % 2);
+    marking.is_in_use = is_solo && can_mark() && !(space_config()->stress && pages_eviction_count() % 2);
     return marking.is_in_use;
 }
 
@@ -102,7 +109,7 @@ static void set_all_marked(bool marked)
 
 void marking_give_up(void)
 {
-    if (!marking.is_given_up && engine_current()->by_protection && markers_are_available())
+    if (can_mark())
         set_all_marked(false);
     marking.is_given_up = true;
     marking.is_in_use = false;
@@ -110,10 +117,10 @@ void marking_give_up(void)
 
 void marking_spare_splits(void)
 {
-    if (marking.is_given_up || 4 * splits_count() < 3 * splits_most())
+    if (marking.is_given_up || splits_count() < splits_most() / 16 * CROWDED_SIXTEENTHS)
         return;
-    if (marking.is_in_use)
+    if (can_mark())
         set_all_marked(true);
-    if (2 * splits_count() > splits_most())
+    if (splits_count() > splits_most() / 16 * (CROWDED_SIXTEENTHS - 1))
         marking_give_up();
 }
