@@ -13,6 +13,7 @@ matplotlib.rcParams.update({"svg.hashsalt": "memstretch", "svg.fonttype": "none"
 from matplotlib import pyplot  # noqa: E402
 
 PLAIN, MANAGED = "#b8bcc4", "#2a6fb0"
+SCALE_MIB = (100, 300, 1000, 3000)
 
 
 def read_rows() -> list[list[str]]:
@@ -25,10 +26,14 @@ def read_rows() -> list[list[str]]:
 def main() -> None:
     rows = read_rows()[::-1]
     names = [row[0] for row in rows]
-    figure, (memory, time) = pyplot.subplots(1, 2, figsize=(8, 2.9), sharey=True, layout="constrained")
+    figure, (memory, time) = pyplot.subplots(1, 2, figsize=(8, 3.8), sharey=True, layout="constrained")
     memory.barh(names, [float(row[1]) for row in rows], color=PLAIN, label="plain")
     memory.barh(names, [float(row[2]) for row in rows], color=MANAGED, height=0.5, label="memstretch")
-    memory.set_xlabel("Peak memory, MiB")
+    memory.set_xscale("log")
+    memory.set_xlim(left=50)
+    memory.set_xticks(SCALE_MIB, map(str, SCALE_MIB))
+    memory.minorticks_off()
+    memory.set_xlabel("Peak memory, MiB, on a log scale")
     time.barh(names, [1.0] * len(rows), color=PLAIN)
     time.bar_label(time.barh(names, [float(row[3].rstrip("x")) for row in rows], color=MANAGED, height=0.5),
                    fmt="%.2fx", padding=3)
@@ -37,7 +42,7 @@ def main() -> None:
     for axes in memory, time:
         axes.spines[["top", "right"]].set_visible(False)
     figure.legend(loc="upper center", ncols=2, frameon=False, bbox_to_anchor=(0.5, 1.1))
-    figure.savefig(ROOT / "docs/figures/half.svg", metadata={"Date": None}, bbox_inches="tight")
+    figure.savefig(ROOT / "docs/figures/jobs.svg", metadata={"Date": None}, bbox_inches="tight")
 
 
 if __name__ == "__main__":
