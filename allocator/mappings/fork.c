@@ -26,6 +26,15 @@
 
 /* What a forked child needs at once, and cannot share: its stacks, and the tables and data that it writes first. */
 #define CHILD_BYTES (768 * KIB)
+/* For each thread that has faulted side by side with others: its stack for our handlers, and its codec's tables. */
+#define BYTES_A_WORKSPACE (160 * KIB)
+
+/* Soon after a fork, one side or the other has a copy of all this that no fault has told us of. */
+static size_t unshared_bytes(void)
+{
+    size_t workspace_bytes = BYTES_A_WORKSPACE + 2 * space_config()->batch_pages * PAGE_BYTES;
+    return CHILD_BYTES + copies_stats()->buffer_bytes + workspace_count() * workspace_bytes;
+}
 
 /* A roomy process cannot tell when a shared page is copied, so its fork needs room for a copy of everything. */
 static void make_room_for_child(bool is_fork)
@@ -37,7 +46,7 @@ static void make_room_for_child(bool is_fork)
         budget->allowance = 0;
     watch_expect(is_fork && !space_is_tight() ? usage_bytes() : 0);
     if (space_is_tight())
-        room_set_aside(is_fork ? CHILD_BYTES : 0);
+        room_set_aside(is_fork ? unshared_bytes() : 0);
     budget->expects_company = false;
 }
 
@@ -53,10 +62,10 @@ void fork_prepare(void)
     if (!space_is_abandoned())
         make_room_for_child(true);
     size_t used = usage_bytes(), shared = sharing_begin();
-    /* Count all but CHILD_BYTES as shared: the child has no code resident until it runs it, and then shares that
+    /* Count all the rest as shared: the child has no code resident until it runs it, and then shares that
      * too. */
     if (space_is_tight())
-        shared = size_max(shared, size_minus(used, CHILD_BYTES));
+        shared = size_max(shared, size_minus(used, unshared_bytes()));
     children_reserve_row(used, shared);
     claim_only(used);
     if (copies_store())
