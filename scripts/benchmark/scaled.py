@@ -91,7 +91,7 @@ def link(directory: Path, every: int) -> Program:
         path.write_text("".join(f"{library}\n" for library in libraries[::every]))
 
     name = provide(directory, f"libraries-{every}", write)
-    return Program(f"sh -ec 'ld.bfd -shared --whole-archive @{name} --allow-multiple-definition -o $0/big; "
+    return Program(f"sh -ec 'g++ -fuse-ld=bfd -shared -Wl,--whole-archive @{name} -Wl,--no-whole-archive -o $0/big; "
                    "cksum <$0/big' {scratch}", (name,), several_processes=True)
 
 

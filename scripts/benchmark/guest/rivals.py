@@ -24,9 +24,9 @@ PROGRAMS: dict[str, Callable[[], Program]] = {
     "python": lambda: scaled.python(INPUTS, 300_000),
     "sqlite": lambda: scaled.sqlite(INPUTS, 800_000),
     "cc1plus": lambda: scaled.cc1plus(INPUTS, 2),
-    "parallel_build": lambda: scaled.build(INPUTS, 3, 8, 8),
-    "clang": lambda: scaled.clang(INPUTS, 3),
-    "link_bfd": lambda: scaled.link(INPUTS, 4),
+    "parallel_build": lambda: scaled.build(INPUTS, 1, 8, 8),
+    "clang": lambda: scaled.clang(INPUTS, 2),
+    "link_bfd": lambda: scaled.link(INPUTS, 8),
 }
 # These run as in a fresh container: under Docker's filter, with nothing in the page cache, so that their code is
 # charged to their cgroup. Each has its default percentage of the plain peak.
