@@ -45,8 +45,9 @@ class Subject:
     def run(self, limit: float, *flags: str) -> tuple[dict[str, Any], ...]:
         result = measure(PROGRAMS[self.name], self.site, ["--limit", str(int(limit)), *flags], stats=True,
                          docker=self.name in JOBS)
-        if result.digest != self.digest or not result.dumps:
-            raise BenchError(f"{self.name} gave another output, or no dump")
+        has_its_dumps = bool(result.dumps) if self.name in JOBS else len(result.dumps) == 1
+        if result.digest != self.digest or not has_its_dumps:
+            raise BenchError(f"{self.name} gave another output, or the wrong number of dumps")
         return result.dumps
 
     def timed(self, values: Sequence[dict[str, Any]]) -> dump.Dump:
