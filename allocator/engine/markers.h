@@ -1,7 +1,7 @@
 /* A cheaper way for the mprotect engine to close a page, from Linux 6.13: a marker in the kernel's page table, which
  * Linux calls a guard region. One call frees the frame and closes the page, and no mapping is split. But a page cannot
- * be frozen that way, and is open from the moment that its marker goes, so markers serve only while no other thread of
- * the program can run. The calls return 0 or a negative errno. */
+ * be frozen that way, and is open from the moment that its marker goes, so open pages are marked, and marked ones
+ * filled in place, only while no other thread of the program can run. The calls return 0 or a negative errno. */
 #pragma once
 
 #include "allocator/tables/span.h"

@@ -9,7 +9,7 @@ enum region_kind {
     REGION_PRIVATE_FILE,
     REGION_SHARED_FILE,   /* pages are released, never copied */
     REGION_SHARED_MEMORY, /* only counted: shared memory, devices, and small files and libraries */
-    REGION_CODE,          /* only counted, until mappings/code.c makes it a private file */
+    REGION_CODE,          /* only counted, until mappings/watch.c makes it a private file */
     REGION_KINDS
 };
 

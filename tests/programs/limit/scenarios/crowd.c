@@ -103,6 +103,19 @@ static void end_workers(void)
         expect_end(i, 0);
 }
 
+static void run_needing_a_parked_worker(void (*work)(void))
+{
+    start_workers(work);
+    board->needed = await_worker("parked");
+    end_workers();
+}
+
+static void churn_until_one_is_needed(void)
+{
+    while (board->needed == NOBODY)
+        churn(100);
+}
+
 static void signal_others(int worker, int number)
 {
     for (int i = 0; i < WORKERS; i++)
@@ -199,15 +212,12 @@ static void churn_under_a_lock(void)
 
 SCENARIO(a_parked_process_holds_a_lock)
 {
-    start_workers(churn_under_a_lock);
-    board->needed = await_worker("parked");
-    end_workers();
+    run_needing_a_parked_worker(churn_under_a_lock);
 }
 
 static void churn_between_barriers(void)
 {
-    while (board->needed == NOBODY)
-        churn(100);
+    churn_until_one_is_needed();
     for (unsigned round = 1; round <= 20; round++) {
         churn(300);
         board->arrivals++;
@@ -218,9 +228,7 @@ static void churn_between_barriers(void)
 
 SCENARIO(ranks_spin_at_a_barrier)
 {
-    start_workers(churn_between_barriers);
-    board->needed = await_worker("parked");
-    end_workers();
+    run_needing_a_parked_worker(churn_between_barriers);
 }
 
 static int channels[WORKERS][2];
@@ -245,8 +253,7 @@ static int receive_number(int socket)
 
 static void be_a_stage(void)
 {
-    while (board->needed == NOBODY)
-        churn(100);
+    churn_until_one_is_needed();
     for (int item = 0; item < 600; item++) {
         CHECK(self == 0 || receive_number(channels[self][0]) == item);
         churn(10);
@@ -258,16 +265,13 @@ static void be_a_stage(void)
 SCENARIO(a_pipeline_drains)
 {
     open_channels();
-    start_workers(be_a_stage);
-    board->needed = await_worker("parked");
-    end_workers();
+    run_needing_a_parked_worker(be_a_stage);
 }
 
 /* The server is one that has been parked. */
 static void serve_or_ask(void)
 {
-    while (board->needed == NOBODY)
-        churn(100);
+    churn_until_one_is_needed();
     for (int request = 0; request < 100; request++) {
         churn(50);
         if (self != board->needed) {
@@ -284,7 +288,5 @@ static void serve_or_ask(void)
 SCENARIO(clients_wait_for_a_parked_server)
 {
     open_channels();
-    start_workers(serve_or_ask);
-    board->needed = await_worker("parked");
-    end_workers();
+    run_needing_a_parked_worker(serve_or_ask);
 }
