@@ -25,6 +25,7 @@ endforeach()
 
 include(cmake/layers.cmake)
 include(cmake/library.cmake)
+include(cmake/loader.cmake)
 include(cmake/launcher.cmake)
 include(cmake/tools.cmake)
 include(cmake/benchmark.cmake)

@@ -31,6 +31,7 @@ ar qcs "$scratch/mixed.a" "${mixed[@]}"
 objcopy --remove-section='.init_array*' "$scratch/mixed.a"
 {
     nm --defined-only --extern-only "${handlers[@]}" | awk 'NF == 3 { print "--undefined=" $3 }'
+    words_of root | sed 's/^/--require-defined=/'
     words_of allow | sed 's/.*/--defsym=&=0/'
 } >"$scratch/options"
 

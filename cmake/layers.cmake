@@ -5,9 +5,17 @@ set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${layer_table})
 file(STRINGS ${layer_table} all_layers REGEX "^layer ")
 list(TRANSFORM all_layers REPLACE "^layer +" "")
 
+# The core is in both front doors. The loader links with no libc, which keeps the core from needing one.
+set(library_only_layers shim/preload shim/sites allocator/heap os/libc)
+set(loader_only_layers shim/loader os/bare)
+set(library_layers ${all_layers})
+set(loader_layers ${all_layers})
+list(REMOVE_ITEM library_layers ${loader_only_layers})
+list(REMOVE_ITEM loader_layers ${library_only_layers})
+
 # The layers that an ordinary program can link parts of. None defines a function of libc's.
-set(portable_layers shim/stats shim/target shim/settings shim/json shim/footprint allocator/pages allocator/job
-                    allocator/engine allocator/tables allocator/base compress adaptive os)
+set(portable_layers shim/sites shim/stats shim/target shim/traps shim/settings shim/json shim/footprint allocator/pages
+                    allocator/job allocator/engine allocator/tables allocator/base compress adaptive os)
 
 # Makes an object library for each layer, such as product_shim_guard, with the flags of the target VARIANT_flags.
 function(memstretch_add_layers variant)

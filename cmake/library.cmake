@@ -24,22 +24,22 @@ target_compile_options(product_flags INTERFACE -fno-stack-protector -fcf-protect
                                                -ffunction-sections -fdata-sections)
 # The sampler of sites, sanitizers and profilers take their return address for the program's, so our exported functions
 # must jump to them, not call them. The stand-ins for libc's functions are a single jump too.
-set_source_files_properties(allocator/heap/heap.c shim/guard/direct_calls.c os/libc/libc_functions.c
+set_source_files_properties(allocator/heap/heap.c shim/preload/direct_calls.c os/libc/libc_functions.c
                             PROPERTIES COMPILE_OPTIONS -O2)
 
 # Makes libmemstretch.so in that folder of the build, from a variant of all the layers.
 function(memstretch_add_library target variant folder)
-  memstretch_add_layers(${variant} ${all_layers})
-  memstretch_layer_objects(objects ${variant} ${all_layers})
+  memstretch_add_layers(${variant} ${library_layers})
+  memstretch_layer_objects(objects ${variant} ${library_layers})
   add_library(${target} SHARED ${objects})
   add_dependencies(${target} private_jemalloc)
-  set_target_properties(${target} PROPERTIES OUTPUT_NAME memstretch LINK_DEPENDS ${PROJECT_SOURCE_DIR}/shim/exports.map
+  set_target_properties(${target} PROPERTIES OUTPUT_NAME memstretch LINK_DEPENDS ${PROJECT_SOURCE_DIR}/shim/preload/exports.map
                                              LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/${folder})
   # The compiler's start files would call hooks of the program's, such as gprof's, before our constructor. Our calls
   # of functions that we export go to our own, not to the program's.
   target_link_options(${target} PRIVATE -nostartfiles -static-libgcc
                       -Wl,-z,now,-z,initfirst,-z,nodelete,-z,defs,--gc-sections,-Bsymbolic-functions
-                      -Wl,--version-script=${PROJECT_SOURCE_DIR}/shim/exports.map)
+                      -Wl,--version-script=${PROJECT_SOURCE_DIR}/shim/preload/exports.map)
   target_link_libraries(${target} PRIVATE ${private_jemalloc} ${codec_archives})
 endfunction()
 
@@ -51,7 +51,7 @@ install(TARGETS memstretch LIBRARY DESTINATION lib)
 if(MEMSTRETCH_TESTS OR MEMSTRETCH_WERROR)
   set(handler_check ${CMAKE_CURRENT_LIST_DIR}/check_handler_code.sh)
   set(handler_rules ${CMAKE_CURRENT_LIST_DIR}/handler_code.txt)
-  memstretch_layer_objects(product_objects product ${all_layers})
+  memstretch_layer_objects(product_objects product ${library_layers})
   add_custom_command(TARGET memstretch PRE_LINK
                      COMMAND ${handler_check} ${CMAKE_C_COMPILER} ${handler_rules} ${product_objects}
                      COMMAND_EXPAND_LISTS VERBATIM)

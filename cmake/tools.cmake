@@ -1,4 +1,5 @@
 # doctor, top, report and inspect. The launcher finds them in lib/memstretch/, in the build tree as under a prefix.
+# The programs are static, so that they run on any distribution.
 set(tools_directory ${PROJECT_BINARY_DIR}/lib/memstretch)
 
 add_library(terminal OBJECT scripts/tools/terminal.c)
@@ -6,17 +7,17 @@ add_executable(doctor scripts/tools/doctor.c scripts/tools/trial.c scripts/tools
 add_executable(top scripts/tools/top.c scripts/tools/running.c)
 foreach(tool doctor top)
   target_link_libraries(${tool} PRIVATE terminal product_parts)
+  target_link_options(${tool} PRIVATE -static -Wl,--gc-sections)
   set_target_properties(${tool} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${tools_directory})
   install(TARGETS ${tool} RUNTIME DESTINATION lib/memstretch)
 endforeach()
 
-# It has no libc, so that it runs on any system, and so its three files of the library are compiled again. The linker
-# drops the functions of os/message.c that would need a libc.
-add_executable(inspect scripts/tools/inspect.c shim/target/program.c shim/target/elf_file.c os/message.c)
-target_compile_options(inspect PRIVATE -ffreestanding -fno-stack-protector -U_FORTIFY_SOURCE -ffunction-sections
-                                       -fdata-sections)
+memstretch_layer_objects(bare_objects product os/bare os/stand_ins)
+file(GLOB entry_point shim/loader/entry_*.S)
+add_executable(inspect scripts/tools/inspect.c ${entry_point} ${bare_objects})
+target_link_libraries(inspect PRIVATE product_flags product_parts c)
 target_link_options(inspect PRIVATE -static -nostdlib -Wl,--gc-sections)
-set_target_properties(inspect PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${tools_directory} POSITION_INDEPENDENT_CODE OFF)
+set_target_properties(inspect PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${tools_directory})
 install(TARGETS inspect RUNTIME DESTINATION lib/memstretch)
 add_dependencies(memstretch inspect)
 

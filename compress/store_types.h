@@ -12,6 +12,8 @@ struct store_config {
     const struct os_fd *swap_directory;
     uint64_t swap_max;       /* 0: no swap file. UINT64_MAX: the free space, less a reserve */
     size_t swap_batch_bytes; /* of one write; a power of two, 64 KiB or more */
+    /* Or NULL. Is told each new size of the swap file on the disk, and may refuse a larger one. */
+    bool (*claim_disk)(uint64_t bytes);
 };
 
 enum store_flag {

@@ -55,6 +55,8 @@ static void move_to(struct swap_space *space, uint32_t id, unsigned list)
     segment->list = (uint8_t)list;
     space->layout.free_segments += list == SEGMENTS_FREE;
     space->stats->swap_file_bytes -= list == SEGMENTS_HOLLOW ? space->segment_bytes : 0;
+    if (list == SEGMENTS_HOLLOW && space->claim_disk)
+        space->claim_disk(space->stats->swap_file_bytes);
     if (list_of(space, segment))
         list_append(list_of(space, segment), chain, id);
 }
@@ -165,6 +167,8 @@ static int grow(struct swap_space *space, uint32_t *id)
     int error = end > space->most_bytes ? -EDQUOT : swap_file_check_limit(end);
     if (!error && space->most_bytes == UINT64_MAX)
         error = swap_file_check_reserve(space->directory, space->segment_bytes);
+    if (!error && space->claim_disk && !space->claim_disk(space->stats->swap_file_bytes + space->segment_bytes))
+        error = -EDQUOT;
     if (error)
         return error;
     *id = hollow ? hollow : table_add(&space->segments);
@@ -198,6 +202,7 @@ void swap_space_init(struct swap_space *space, const struct store_config *config
     space->stats = stats;
     space->directory = config->swap_directory;
     space->most_bytes = config->swap_max;
+    space->claim_disk = config->claim_disk;
     space->now = 1;
     space->segment_bytes = MOST_SEGMENT_BYTES;
     while (space->segment_bytes > LEAST_SEGMENT_BYTES &&

@@ -40,6 +40,7 @@ struct swap_space {
     struct store_stats *stats;
     const struct os_fd *directory;
     uint64_t most_bytes;
+    bool (*claim_disk)(uint64_t bytes);
     size_t segment_bytes;
     uint64_t now;
     uint32_t open; /* the segment that is being filled, or 0 */

@@ -162,9 +162,9 @@ int os_cgroup_find(const char *root, struct os_cgroup *cgroup)
     return error ? error : -ENOENT;
 }
 
-uint64_t os_cgroup_margin(const struct os_cgroup *cgroup)
+uint64_t os_cgroup_margin(uint64_t limit_bytes)
 {
-    return size_max(cgroup->limit_bytes / 16, 2 * MIB);
+    return size_max(limit_bytes / 16, 2 * MIB);
 }
 
 int os_cgroup_read_usage(const struct os_cgroup *cgroup, struct os_cgroup_usage *usage)

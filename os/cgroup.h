@@ -18,7 +18,8 @@ int os_cgroup_find(const char *root, struct os_cgroup *cgroup);
 
 /* The part of the limit to leave unused. It covers growth between two readings of the usage, and the page cache that
  * the job needs in order to run. */
-uint64_t os_cgroup_margin(const struct os_cgroup *cgroup);
+uint64_t os_cgroup_margin(uint64_t limit_bytes);
+
 struct os_cgroup_usage {
     uint64_t held_bytes;   /* memory that the kernel cannot reclaim at once without swap */
     uint64_t mapped_bytes; /* page cache that processes have mapped */

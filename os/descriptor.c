@@ -97,10 +97,10 @@ void os_fd_close(struct os_fd *fd)
     fd->number = 0;
 }
 
-void os_fd_close_all(void)
+void os_fd_close_all(bool guard_stays)
 {
     for (int slot = 0; slot < slots_used; slot++)
-        if (numbers[slot])
+        if (numbers[slot] && !(guard_stays && owners[slot]->outlasts_management))
             os_fd_close(owners[slot]);
 }
 

@@ -8,6 +8,7 @@
 /* Zeroed memory is a closed descriptor: ours are never number 0. */
 struct os_fd {
     int number;
+    bool outlasts_management; /* an exec needs it for as long as the guard is up */
 };
 
 static inline bool os_fd_is_open(const struct os_fd *fd)
@@ -22,7 +23,8 @@ int os_fd_adopt(struct os_fd *fd, long opened);
 int os_fd_open(struct os_fd *fd, int directory, const char *path, int flags, int mode);
 void os_fd_close(struct os_fd *fd);
 
-void os_fd_close_all(void);
+/* With `guard_stays`, those that outlast management stay open. */
+void os_fd_close_all(bool guard_stays);
 
 bool os_fd_is_ours(int number);
 /* The lowest of ours that is at least `from`, or -1. */

@@ -1,12 +1,10 @@
 #include "os/emulation.h"
 
+#include "os/own_code.h"
 #include "os/sys.h"
 
 #include <fcntl.h>
 #include <string.h>
-
-/* From the linker: the bounds of the code that this file is linked into. */
-extern const char own_code_start[] __asm__("__ehdr_start"), own_code_end[] __asm__("__etext");
 
 static uintptr_t parse_hexadecimal(const char *text)
 {
@@ -35,7 +33,7 @@ bool os_is_emulated(void)
     static bool known, emulated;
     if (!known) {
         uintptr_t address = address_of_a_call();
-        emulated = address && (address < (uintptr_t)own_code_start || address > (uintptr_t)own_code_end);
+        emulated = address && !own_code_holds(address);
         known = true;
     }
     return emulated;

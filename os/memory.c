@@ -5,20 +5,16 @@
 #include <stdatomic.h>
 #include <sys/mman.h>
 
-/* Our own mappings go in this area. It is just below where the kernel loads programs, and far from their mappings in
- * both the top-down and the legacy layout. ThreadSanitizer and MemorySanitizer refuse to start if anything is mapped
- * outside a few ranges, and this lies in one that both allow. Addresses in it are only hints to mmap, which picks
- * another if one is taken. They wrap around at the end of the area. */
-#define AREA_START ((uintptr_t)0x550000000000)
-#define AREA_BYTES ((uintptr_t)1 << 38)
+/* Addresses in our area are only hints to mmap, which picks another if one is taken. They wrap around at its end. */
+#define AREA_BYTES ((uintptr_t)MACHINE_LOADER_ADDRESS - MACHINE_OWN_AREA)
 
 static uintptr_t next_hint(size_t size)
 {
     static atomic_uintptr_t used;
     uintptr_t none = 0;
-    /* Derive the first hint from the library's randomized address, so that our mappings are randomized too. */
-    atomic_compare_exchange_strong(&used, &none, page_floor((uintptr_t)&used));
-    return AREA_START + atomic_fetch_add(&used, size) % AREA_BYTES;
+    /* Derive the first hint from the stack's randomized address, so that our mappings are randomized too. */
+    atomic_compare_exchange_strong(&used, &none, page_floor((uintptr_t)__builtin_frame_address(0)));
+    return MACHINE_OWN_AREA + atomic_fetch_add(&used, size) % AREA_BYTES;
 }
 
 void *os_map(size_t size)

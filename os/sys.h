@@ -3,7 +3,7 @@
  * through the calls made from this library's own code. */
 #pragma once
 
-#include "os/sys_x86_64.h"
+#include "os/machine.h"
 
 #include <errno.h>
 #include <stdbool.h>

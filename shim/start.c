@@ -1,26 +1,16 @@
-/* Start-up. The library asks to be initialized first, before libc, so that every other constructor runs under the
- * guard. Nothing here may allocate or use stdio. */
+#include "shim/start.h"
+
 #include "allocator/base/gate.h"
 #include "allocator/engine/engine.h"
-#include "allocator/heap/heap.h"
-#include "allocator/heap/jemalloc.h"
-#include "allocator/job/member.h"
 #include "allocator/mappings/code.h"
 #include "allocator/mappings/mappings.h"
 #include "allocator/space.h"
 #include "os/emulation.h"
-#include "os/libc/loaded.h"
-#include "shim/calls/leak_checkers.h"
 #include "shim/calls/restartable_code.h"
-#include "shim/calls/tracing.h"
-#include "shim/deep_bind.h"
-#include "shim/guard/direct_calls.h"
-#include "shim/guard/direct_streams.h"
 #include "shim/guard/entry.h"
-#include "shim/job/environment.h"
 #include "shim/signals/main_stack.h"
-#include "shim/stats/stats.h"
 #include "shim/task/tasks.h"
+#include "shim/traps/trap.h"
 
 #include <fcntl.h>
 #include <sys/mman.h>
@@ -29,70 +19,41 @@
  * costs. */
 #define LEAST_BSS (256 * KIB)
 
-/* gcc's AddressSanitizer refuses to start behind a preloaded library, though it works well behind this one. */
-__attribute__((visibility("default"))) const char *sanitizer_options(void) __asm__("__asan_default_options");
-const char *sanitizer_options(void)
+int start_choose_trap(void)
 {
-    return "verify_asan_link_order=0";
+    enum guard_choice asked = process.settings.guard;
+    bool lacks_loader = process.settings.loader == LOADER_NEVER;
+    int result = trap_choose(lacks_loader ? GUARD_DISPATCH : asked);
+    if (result < 0 && asked != GUARD_AUTO)
+        os_refuse("MEMSTRETCH_GUARD: %s is not available here (%s); it takes auto",
+                  (asked == GUARD_DISPATCH ? trap_dispatch : trap_seccomp).name, os_error_text(result));
+    return result;
 }
 
-static bool may_manage(const struct dl_phdr_info *object)
+static bool is_large_code(const struct mapped_object *object, const Elf64_Phdr *segment)
 {
-    return !loaded_segment_at(object, (uintptr_t)&process) && object->dlpi_phdr != loaded_libc()->dlpi_phdr;
-}
-
-static bool is_large_code(const struct dl_phdr_info *object, const ElfW(Phdr) * segment)
-{
-    return (segment->p_flags & (PF_R | PF_W)) == PF_R && segment->p_filesz >= LEAST_PAGED_CODE && may_manage(object);
-}
-
-static void add_code(const struct dl_phdr_info *object, const ElfW(Phdr) * segment)
-{
-    uintptr_t start = object->dlpi_addr + segment->p_vaddr;
-    const char *path = object->dlpi_name[0] ? object->dlpi_name : "/proc/self/exe";
-    long descriptor = segment->p_flags & PF_X ? os_syscall(SYS_openat, AT_FDCWD, path, O_RDONLY | O_CLOEXEC) : -1;
-    if (descriptor >= 0) {
-        restartable_code_check((int)descriptor);
-        os_syscall(SYS_close, descriptor);
-    }
-    mappings_add_code((struct span){page_ceil(start), page_floor(start + segment->p_filesz)},
-                      PROT_READ | (segment->p_flags & PF_X ? PROT_EXEC : 0));
-}
-
-/* Only whole pages count, since a segment may share its first and its last with another. */
-static int add_regions(struct dl_phdr_info *object, size_t size, void *unused)
-{
-    (void)size;
-    (void)unused;
-    FOR_EACH_SEGMENT (segment, object) {
-        uintptr_t start = object->dlpi_addr + segment->p_vaddr, file_end = start + segment->p_filesz;
-        struct span bss = {page_ceil(file_end), page_ceil(start + segment->p_memsz)};
-        if (segment->p_type != PT_LOAD)
-            continue;
-        if (is_large_code(object, segment))
-            add_code(object, segment);
-        else if (segment->p_flags == (PF_R | PF_W) && span_bytes(bss) >= LEAST_BSS && may_manage(object))
-            mappings_add_existing(bss);
-    }
-    return 0;
+    return (segment->p_flags & (PF_R | PF_W)) == PF_R && segment->p_filesz >= LEAST_PAGED_CODE && object->may_manage;
 }
 
 /* Large code and a large .bss are counted once they are regions. */
-static int add_size(struct dl_phdr_info *object, size_t size, void *total)
+size_t start_size_of(const struct mapped_object *object)
 {
-    (void)size;
-    FOR_EACH_SEGMENT (segment, object)
+    size_t bytes = 0;
+    for (const Elf64_Phdr *segment = object->segments; segment < object->segments + object->segment_count; segment++)
         if (segment->p_type == PT_LOAD && !is_large_code(object, segment))
-            *(size_t *)total += size_min(segment->p_memsz, segment->p_filesz + LEAST_BSS);
-    return 0;
+            bytes += size_min(segment->p_memsz, segment->p_filesz + LEAST_BSS);
+    return bytes;
 }
 
-static void start_space(const struct settings *settings)
+void start_space(size_t loaded_bytes)
 {
-    struct space_config config = {
+    const struct settings *settings = &process.settings;
+    space_init(&(struct space_config){
         .limit_bytes = settings->limit_bytes,
+        .loaded_bytes = loaded_bytes,
         .swap_directory = &settings->swap_directory,
         .swap_max = settings->swap_max,
+        .job_swap_max = settings->job_swap_max,
         .codec = settings->codec,
         .policy = settings->policy,
         .static_bytes = settings->static_bytes,
@@ -103,9 +64,7 @@ static void start_space(const struct settings *settings)
         .try_userfaultfd = settings->engine != ENGINE_MPROTECT,
         .load_control = settings->load_control && !settings->stress,
         .stress = settings->stress,
-    };
-    dl_iterate_phdr(add_size, &config.loaded_bytes);
-    space_init(&config);
+    });
     bool needs_userfaultfd = settings->engine == ENGINE_USERFAULTFD && !os_is_emulated();
     int result = needs_userfaultfd ? engine_choose(true) : 0;
     if (result < 0)
@@ -113,57 +72,51 @@ static void start_space(const struct settings *settings)
                   os_error_text(result));
 }
 
-static void run_unmanaged(void)
+int start_guard(uintptr_t stack_top)
 {
-    environment_leave_job();
-    member_start_unmanaged();
-}
-
-static bool start_guard(void)
-{
-    /* Print no warning: whoever runs an emulator or a debugger wants only its output, and the job still counts the
-     * process. */
-    if (os_is_emulated() || tracing_is_from_a_job()) {
-        run_unmanaged();
-        return false;
-    }
-    gate_enter_alone();
-    struct task *task = task_create();
-    gate_leave_alone();
+    struct task *task = task_create_first();
     int result = task ? task_arm(task) : -ENOMEM;
     if (result < 0) {
         os_syscall(SYS_sigaltstack, &(stack_t){.ss_flags = SS_DISABLE}, NULL);
-        os_warn("%s runs unmanaged: Syscall User Dispatch (Linux 5.11) is not available: %s",
-                environment_program_name(), os_error_text(result));
-        run_unmanaged();
-        return false;
+        return result;
     }
     size_t size;
     os_syscall(SYS_get_robust_list, 0, &task->robust_list, &size);
-    process.pid = task->tid;
-    task->in_process = true;
     task_count_running(1);
     actions_start(task, entry_of_signal);
-    main_stack_start(task);
-    return true;
+    main_stack_start(task, stack_top);
+    return 0;
 }
 
-__attribute__((constructor)) static void start(int count, char **arguments, char **environment)
+static void check_for_restartable_code(const struct mapped_object *object)
 {
-    (void)count;
-    environment_start(arguments, environment);
-    stats_start(arguments);
-    bool heap_is_ours = heap_start();
-    leak_checkers_hide_our_data(heap_is_ours);
-    if (heap_is_ours)
-        deep_bind_prepare();
-    start_space(&process.settings);
-    bool guarded = start_guard();
-    direct_calls_start(guarded && !process.settings.stress);
-    if (!guarded)
-        return;
-    direct_streams_start();
-    dl_iterate_phdr(add_regions, NULL);
+    long opened = object->path ? os_syscall(SYS_openat, AT_FDCWD, object->path, O_RDONLY | O_CLOEXEC) : -1;
+    restartable_code_check(object->path ? (int)opened : object->descriptor);
+    if (opened >= 0)
+        os_syscall(SYS_close, opened);
+}
+
+/* Only whole pages count, since a segment may share its first and its last with another. */
+void start_add_regions(const struct mapped_object *object)
+{
+    for (const Elf64_Phdr *segment = object->segments; segment < object->segments + object->segment_count; segment++) {
+        uintptr_t start = object->bias + segment->p_vaddr, file_end = start + segment->p_filesz;
+        struct span bss = {page_ceil(file_end), page_ceil(start + segment->p_memsz)};
+        if (segment->p_type != PT_LOAD)
+            continue;
+        if (is_large_code(object, segment)) {
+            if (segment->p_flags & PF_X)
+                check_for_restartable_code(object);
+            mappings_add_code((struct span){page_ceil(start), page_floor(file_end)},
+                              PROT_READ | (segment->p_flags & PF_X ? PROT_EXEC : 0));
+        } else if (segment->p_flags == (PF_R | PF_W) && span_bytes(bss) >= LEAST_BSS && object->may_manage) {
+            mappings_add_existing(bss);
+        }
+    }
+}
+
+void start_claim(void)
+{
     space_claim();
     if (process.settings.stress)
         space_tighten(false);

@@ -14,7 +14,7 @@
 
 static bool permits(const struct region *region, enum access access)
 {
-    if (access == ACCESS_READ)
+    if (access == ACCESS_READ || access == ACCESS_UNKNOWN)
         return region->prot != PROT_NONE;
     return region->prot & (access == ACCESS_WRITE ? PROT_WRITE : PROT_EXEC);
 }
@@ -54,11 +54,12 @@ static void reopen(const struct region *region, uintptr_t address)
 
 static bool serve(struct thread_record *thread, struct fault fault)
 {
-    struct demand demand = {.page = page_floor(fault.address), .writing = fault.access == ACCESS_WRITE};
     const struct region *region = regions_find(fault.address);
     if (!region || !region_is_watched(region) || !permits(region, fault.access) ||
         engine_of(region)->by_protection != fault.by_protection)
         return !doubt_is_confirmed(thread, fault);
+    bool writing = fault.access == ACCESS_WRITE || (fault.access == ACCESS_UNKNOWN && (region->prot & PROT_WRITE));
+    struct demand demand = {.page = page_floor(fault.address), .writing = writing};
     pins_note_fault(&thread->pins, demand.page);
     if (pages_is_open(demand.page, demand.writing)) {
         /* The page is open already, nearly always because another thread opened it first. */

@@ -22,6 +22,7 @@ void children_reserve_row(size_t claim, size_t shared)
     struct member *row = job_add_row(membership, 0, membership->row->state, claim);
     if (row) {
         row->shared = shared;
+        row->swap.forked_from = membership->token >> 32;
         children.reserved_serial = row->token >> 32;
     }
     children.reserved_row = row;

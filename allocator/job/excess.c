@@ -72,6 +72,7 @@ static void describe_obstacle(char *out, size_t capacity, const struct member *r
         [OBSTACLE_SWAP_OFF] =
             "cannot evict more: the data does not compress enough, and swap is off (MEMSTRETCH_SWAP_MAX is 0)",
         [OBSTACLE_SWAP_FULL] = "cannot evict more: the swap file is full (MEMSTRETCH_SWAP_MAX is reached)",
+        [OBSTACLE_JOB_SWAP_FULL] = "cannot evict more: the swap files are full (MEMSTRETCH_JOB_SWAP_MAX is reached)",
     };
     int error = row->store_error;
     size_t obstacle = (size_t)row->obstacle % COUNT_OF(texts);

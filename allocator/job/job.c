@@ -1,5 +1,6 @@
 #include "allocator/job/job.h"
 
+#include "allocator/job/swap_claim.h"
 #include "os/message.h"
 #include "os/proc.h"
 #include "os/sys.h"
@@ -83,10 +84,12 @@ static void fill_row(const struct membership *membership, struct member *row, en
     row->claim = row->least = claim;
     row->shared = 0;
     row->refused_at = row->thrashed_at = 0;
+    row->swap = (struct swap_claim){0};
     row->contender = (struct contender){0};
     row->pid_space = membership->row ? membership->row->pid_space : job_pid_space();
     row->group = membership->group;
     row->descriptor = membership->file.number;
+    row->program_descriptor = membership->row ? membership->row->program_descriptor : 0;
     row->idle = row->stopped = row->has_steward = row->grows_unseen = row->has_tracer = false;
     row->obstacle = OBSTACLE_CODE;
     row->outer_pid = 0;
@@ -172,6 +175,7 @@ void job_join(struct membership *membership, size_t row_hint)
     if (row_hint < JOB_MOST_MEMBERS && member_pid(row->token) == pid) {
         job->spent += row->shared;
         add_to_departed(job, &row->figures);
+        swap_claim_pass_on(job, row, row->token);
         fill_row(membership, row, MEMBER_ROOMY, 0);
     } else {
         row = job_add_row(membership, pid, MEMBER_ROOMY, 0);
@@ -187,6 +191,7 @@ static bool free_row(struct job *job, struct member *row, uint64_t token)
     if (row->token != token)
         return false;
     size_t shared = row->shared;
+    swap_claim_pass_on(job, row, token);
     /* A census may see the row's next owner before that has filled it in. These times keep it from being taken for
      * dead. */
     row->joined_at = row->excused_until = UINT64_MAX;

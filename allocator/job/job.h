@@ -15,7 +15,7 @@
 
 #define JOB_FILE_NAME "memstretch-job"
 /* Changes with the layout. */
-#define JOB_MAGIC 0x346a6f626d656d73
+#define JOB_MAGIC 0x356a6f626d656d73
 #define JOB_MOST_MEMBERS 4096
 
 enum member_state {
@@ -34,6 +34,14 @@ enum obstacle {
     OBSTACLE_STORE, /* its pages cannot be stored: see `store_error` */
     OBSTACLE_SWAP_OFF,
     OBSTACLE_SWAP_FULL,
+    OBSTACLE_JOB_SWAP_FULL,
+};
+
+/* See swap_claim.h. */
+struct swap_claim {
+    _Atomic uint64_t own_bytes;
+    _Atomic uint64_t inherited_bytes; /* of the files of forebears that have gone */
+    _Atomic uint64_t forked_from;     /* the serial number of the member whose files it may hold, or 0 */
 };
 
 struct member {
@@ -47,6 +55,7 @@ struct member {
     _Atomic uint64_t pid_space;  /* the namespace of its pid */
     atomic_int state;
     atomic_int descriptor; /* by which it holds the job, or 0 */
+    atomic_int program_descriptor; /* by which a loaded process holds its program, or 0 */
     atomic_int group;      /* those under one nested memstretch share a lower limit too. 0 for none */
     atomic_bool idle, stopped, has_steward, uses_userfaultfd;
     atomic_bool has_tracer;   /* a debugger in the job has attached to it, so it is to stand down */
@@ -63,6 +72,7 @@ struct member {
     atomic_size_t measured;       /* by the last census, with shared pages divided among their sharers */
     atomic_size_t reserve;        /* the part of an unmanaged member's claim that is there for it to grow into */
     _Atomic uint64_t thrashed_at; /* when it last found that most of its time goes on faults; for top */
+    struct swap_claim swap;
     struct contender contender;
     struct label label;
     struct figures figures;
@@ -87,6 +97,7 @@ struct job {
     atomic_uint unmanaged_serial; /* rises whenever a member turns unmanaged */
     atomic_uint bell;             /* a futex that wakes the stewards */
     atomic_uint serial, rows;     /* rows ever used */
+    atomic_bool bounds_swap;      /* some member has claimed disk space */
     atomic_bool warned, warned_of_thrashing, warned_of_io_uring;
 
     /* The member that moves `next_load_review` on has `load_control` to itself, until it does so again. */

@@ -67,6 +67,19 @@ void member_note_closing(void)
     self_row()->descriptor = 0;
 }
 
+void member_set_program_descriptor(int descriptor)
+{
+    self_row()->program_descriptor = descriptor;
+}
+
+int member_program_descriptor_of(int pid)
+{
+    FOR_EACH_MEMBER (row, self_job())
+        if (member_pid(row->token) == pid && row->pid_space == self_row()->pid_space)
+            return row->program_descriptor;
+    return 0;
+}
+
 void member_tell_tracee(int pid)
 {
     FOR_EACH_MEMBER (row, self_job())

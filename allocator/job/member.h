@@ -29,6 +29,10 @@ void member_relay_warning(void);
  */
 void member_note_closing(void);
 
+/* The descriptor by which a loaded process holds its program. 0 for any other. */
+void member_set_program_descriptor(int descriptor);
+int member_program_descriptor_of(int pid);
+
 /* Tells another member that a debugger has attached to it, so that it stands down when it next passes through our code.
  */
 void member_tell_tracee(int pid);

@@ -11,3 +11,5 @@ struct store *copies_store(void);
 const struct store_stats *copies_stats(void);
 /* Forgets the page's copy, if it has one. */
 void copies_drop(struct page *page);
+/* Whether the job refused the last request for more disk space. */
+bool copies_job_swap_is_full(void);

@@ -6,7 +6,8 @@
 enum access {
     ACCESS_READ,
     ACCESS_WRITE,
-    ACCESS_EXECUTE
+    ACCESS_EXECUTE,
+    ACCESS_UNKNOWN /* the page is opened for all that its mapping permits */
 };
 
 struct fault {

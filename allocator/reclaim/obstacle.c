@@ -3,6 +3,7 @@
 #include "allocator/base/gate.h"
 #include "allocator/job/excess.h"
 #include "allocator/job/self.h"
+#include "allocator/pages/copies.h"
 #include "allocator/pages/regions.h"
 #include "allocator/reclaim/cache.h"
 #include "allocator/reclaim/scan.h"
@@ -30,9 +31,12 @@ static size_t locked_bytes(void)
 
 static enum obstacle store_obstacle(void)
 {
-    if (cache_swap_error() != -EDQUOT || space_config()->swap_max == UINT64_MAX)
+    const struct space_config *config = space_config();
+    if (cache_swap_error() != -EDQUOT || size_min(config->swap_max, config->job_swap_max) == UINT64_MAX)
         return OBSTACLE_STORE;
-    return space_config()->swap_max ? OBSTACLE_SWAP_FULL : OBSTACLE_SWAP_OFF;
+    if (!config->swap_max)
+        return OBSTACLE_SWAP_OFF;
+    return copies_job_swap_is_full() ? OBSTACLE_JOB_SWAP_FULL : OBSTACLE_SWAP_FULL;
 }
 
 /* A large obstacle is not replaced by a much smaller: the peak that it caused may be noticed only after it has gone. */

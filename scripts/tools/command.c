@@ -59,9 +59,9 @@ static const char *command_of_env(char *arguments, const char **directories)
 static bool follow_env(struct command *command)
 {
     struct program *program = &command->program;
-    if (program->kind != PROGRAM_MANAGEABLE || strcmp(basename(program->culprit), "env") != 0)
+    if (!program_suits_loader(program) || strcmp(basename(program->culprit), "env") != 0)
         return false;
-    const char *directories = getenv("PATH"), *name = command_of_env(program->arguments, &directories);
+    const char *directories = getenv("PATH"), *name = command_of_env(program->scripts[program->script_count - 1].argument, &directories);
     if (!name)
         return false;
     if (search_path(name, directories ? directories : "/bin:/usr/bin", command->file))
@@ -76,10 +76,10 @@ void command_inspect(struct command *command, const struct program_host *host, c
     struct program *program = &command->program;
     snprintf(command->file, sizeof command->file, "%s", path);
     for (int step = 0; step < MOST_STEPS; step++) {
-        program_inspect(program, host, AT_FDCWD, command->file, 0);
+        program_inspect(program, host, (struct exec_path){AT_FDCWD, command->file, 0});
         if (program->culprit[0])
             snprintf(command->file, sizeof command->file, "%s", program->culprit);
-        if (program->kind == PROGRAM_MANAGEABLE && !is_executable(command->file))
+        if (program_suits_loader(program) && !is_executable(command->file))
             program->kind = PROGRAM_OTHER_FORMAT;
         if (!follow_env(command))
             return;

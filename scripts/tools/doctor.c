@@ -1,6 +1,6 @@
 /* memstretch doctor: whether memstretch works here, and if not, what to do.
  *
- *     doctor LIBRARY [PROGRAM]
+ *     doctor LIBRARY LOADER [PROGRAM]
  *
  * The launcher finds the arguments. The status is 1 if something stops memstretch, or stops it managing the program. */
 #include "compress/stride.h"
@@ -11,6 +11,8 @@
 #include "shim/settings/settings.h"
 #include "shim/settings/settings_parse.h"
 #include "shim/stats/stats_dump.h"
+#include "shim/traps/query.h"
+#include "shim/traps/trap.h"
 
 #include <fcntl.h>
 #include <linux/magic.h>
@@ -34,6 +36,8 @@ enum grade {
 };
 
 static int problems;
+/* As the user has given them, if they can be read. */
+static struct settings settings;
 
 /* `remedy` is NULL for GRADE_OK. */
 static __attribute__((format(printf, 4, 5))) void say(enum grade grade, const char *topic, const char *remedy,
@@ -53,16 +57,35 @@ static __attribute__((format(printf, 4, 5))) void say(enum grade grade, const ch
     problems += grade == GRADE_PROBLEM;
 }
 
-/* Returns whether one of them works. */
-static bool check_engines(const char *library)
+/* Returns the name of the guard that a job would get, or NULL. */
+static const char *check_guard(void)
 {
     struct utsname system = {0};
     uname(&system);
     say(GRADE_OK, "kernel", NULL, "%s %s on %s", system.sysname, system.release, system.machine);
-    struct trial basic = trial_of_engine(library, "mprotect"), fast = trial_of_engine(library, "userfaultfd");
-    const char *remedy = strstr(basic.complaint, "Syscall User Dispatch")
-                             ? "use Linux 5.11 or later, in a sandbox that allows prctl(PR_SET_SYSCALL_USER_DISPATCH)"
-                             : "reinstall memstretch, or try outside any emulator, debugger or sandbox";
+    /* Inside a job, a probe for dispatch would look like a program that traps its own calls. */
+    bool has_dispatch = query_guard() == ANSWER_DISPATCH && settings.guard != GUARD_SECCOMP;
+    int result = has_dispatch ? 0 : trap_choose(settings.loader == LOADER_NEVER ? GUARD_DISPATCH : settings.guard);
+    if (result < 0) {
+        say(GRADE_PROBLEM, "guard", "leave --guard and --loader at auto, in a sandbox that allows prctl",
+            "none is available (%s)", strerror(-result));
+        return NULL;
+    }
+    if (trap_current() != &trap_seccomp) {
+        say(GRADE_OK, "guard", NULL, "dispatch");
+        return trap_dispatch.name;
+    }
+    say(GRADE_WARNING, "guard", "if the job needs one of those, use Linux 5.11 or later, which has the dispatch guard",
+        "seccomp: inside the job, setuid programs gain no privilege, debuggers do not work, and 32-bit programs can "
+        "start no other");
+    return trap_seccomp.name;
+}
+
+/* Returns whether one of them works. */
+static bool check_engines(const char *loader, const char *guard)
+{
+    struct trial basic = trial_of_engine(loader, guard, "mprotect"), fast = trial_of_engine(loader, guard, "userfaultfd");
+    const char *remedy = "reinstall memstretch, or try outside any emulator, debugger or sandbox";
     if (basic.passed)
         say(GRADE_OK, "mprotect", NULL, "works");
     else
@@ -85,7 +108,7 @@ static void check_limit(void)
             cgroup.directory, cgroup.version);
     else
         say(GRADE_OK, "cgroup", NULL, "no limit");
-    size_t bytes = settings_available_bytes("");
+    size_t bytes = settings_default_limit(environ, false);
     if (bytes < SMALLEST_LIMIT_BYTES)
         say(GRADE_PROBLEM, "limit", "free some memory, or raise the cgroup's limit", "only %s is available",
             stats_size_text(bytes).text);
@@ -129,20 +152,20 @@ static int try_writing(const char *directory)
  * job, where it prints no warnings. */
 static void find_default_swap_directory(const char *tmpdir, char path[PATH_MAX])
 {
-    static struct settings settings;
+    static struct settings found;
     char entry[PATH_MAX], link[32];
     snprintf(entry, sizeof entry, "TMPDIR=%s", tmpdir ? tmpdir : "");
-    settings_load(&settings, (char *[]){"MEMSTRETCH__JOB=1", entry, NULL});
-    snprintf(link, sizeof link, "/proc/self/fd/%d", settings.swap_directory.number);
-    if (!os_fd_is_open(&settings.swap_directory) || !realpath(link, path))
+    settings_load(&found, (char *[]){"MEMSTRETCH__JOB=1", entry, NULL});
+    snprintf(link, sizeof link, "/proc/self/fd/%d", found.swap_directory.number);
+    if (!os_fd_is_open(&found.swap_directory) || !realpath(link, path))
         snprintf(path, PATH_MAX, "/var/tmp");
 }
 
-static void check_swap(const struct settings *settings, const struct settings_request *request)
+static void check_swap(const struct settings_request *request)
 {
     const char *remedy = "give --swap-dir a writable directory on a disk with room";
     char path[PATH_MAX], type[64];
-    if (!settings->swap_max) {
+    if (!settings.swap_max) {
         say(GRADE_OK, "swap", NULL, "none, as asked");
         return;
     }
@@ -166,9 +189,8 @@ static void check_swap(const struct settings *settings, const struct settings_re
         stats_size_text(free_bytes).text, flaw);
 }
 
-static void check_settings(const char *library)
+static void check_settings(const char *loader)
 {
-    static struct settings settings;
     struct settings_request request;
     const char *remedy = "correct the flag or the variable; see memstretch --help";
     if (settings_parse(&settings, &request, environ)) {
@@ -176,8 +198,8 @@ static void check_settings(const char *library)
         return;
     }
     int before = problems;
-    check_swap(&settings, &request);
-    struct trial start = trial_of_settings(library);
+    check_swap(&request);
+    struct trial start = trial_of_settings(loader);
     if (!start.passed && problems == before)
         say(GRADE_PROBLEM, "settings", remedy, "%s", start.complaint);
     for (char **entry = environ; *entry; entry++)
@@ -187,7 +209,8 @@ static void check_settings(const char *library)
 
 static void explain_obstacle(const struct command *command, const struct program_host *host)
 {
-    const char *outcome = "it would run unmanaged", *remedy = "use an x86-64 build that is linked dynamically to glibc";
+    const char *outcome = "it would run unmanaged";
+    const char *remedy = program_suits_loader(&command->program) ? "leave --loader at auto" : "use a build for x86-64";
     switch (command->program.kind) {
     case PROGRAM_MISSING:
     case PROGRAM_OTHER_FORMAT:
@@ -203,9 +226,6 @@ static void explain_obstacle(const struct command *command, const struct program
     case PROGRAM_CAPABILITIES:
         remedy = "run a copy of it that has no such privilege";
         break;
-    case PROGRAM_OLD_GLIBC:
-        remedy = "build memstretch against that glibc, or the program against a newer one";
-        break;
     default:
         break;
     }
@@ -214,19 +234,33 @@ static void explain_obstacle(const struct command *command, const struct program
     say(GRADE_PROBLEM, "program", remedy, "%s is %s, so %s", command->file, obstacle, outcome);
 }
 
+/* These two size their heaps by the cgroup's limit, and give up there however much memstretch could hold. */
+static void check_heap_limit(const struct command *command)
+{
+    const char *name = basename(command->file);
+    struct os_cgroup cgroup;
+    if ((strcmp(name, "node") == 0 || strcmp(name, "nodejs") == 0 || strcmp(name, "java") == 0) &&
+        !settings.shown_bytes && os_cgroup_find("", &cgroup) == 0)
+        say(GRADE_WARNING, "heap", "give --show-memory a size at which the job would run plainly, such as 8G",
+            "%s sizes its heap by the cgroup's limit, and may run out of heap before a page is evicted", name);
+}
+
 static void check_program(const char *library, const char *path, bool has_engine)
 {
     struct program_host host = {.library = library};
     struct command command;
     command_inspect(&command, &host, path);
-    if (command.program.kind != PROGRAM_MANAGEABLE) {
+    bool needs_loader = command.program.kind != PROGRAM_MANAGEABLE;
+    check_heap_limit(&command);
+    if (needs_loader && (settings.loader == LOADER_NEVER || !program_suits_loader(&command.program))) {
         explain_obstacle(&command, &host);
     } else if (!has_engine) {
         say(GRADE_PROBLEM, "program", "see the engines above", "%s would run unmanaged, since no engine works", path);
     } else if (problems) {
         say(GRADE_OK, "program", NULL, "%s is no obstacle itself", path);
     } else {
-        say(GRADE_OK, "program", NULL, "%s can be managed, as far as its file shows", path);
+        say(GRADE_OK, "program", NULL, "%s can be managed%s, as far as its file shows", path,
+            needs_loader ? " through the loader" : "");
         printf("%22sNot seen: the programs that it starts, or a seccomp filter that it installs.\n", "");
     }
 }
@@ -235,16 +269,18 @@ int main(int count, char **arguments)
 {
     if (count == 2 && strncmp(arguments[1], "--", 2) == 0)
         return trial_main(arguments[1]);
-    if (count != 2 && count != 3) {
+    if (count != 3 && count != 4) {
         fputs("memstretch: run this as: memstretch doctor\n", stderr);
         return 125;
     }
     setlocale(LC_CTYPE, "");
-    bool has_engine = check_engines(arguments[1]);
+    settings_parse(&settings, &(struct settings_request){0}, environ);
+    const char *guard = check_guard();
+    bool has_engine = guard && check_engines(arguments[2], guard);
     check_limit();
-    check_settings(arguments[1]);
-    if (count == 3)
-        check_program(arguments[1], arguments[2], has_engine);
+    check_settings(arguments[2]);
+    if (count == 4)
+        check_program(arguments[1], arguments[3], has_engine);
     if (problems)
         printf("\nFound %d problem%s.\n", problems, problems == 1 ? "" : "s");
     else

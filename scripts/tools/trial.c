@@ -1,13 +1,14 @@
 #include "scripts/tools/trial.h"
 
-#include "os/proc.h"
 #include "os/sys.h"
 
 #include <fcntl.h>
+#include <limits.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -34,15 +35,14 @@ static int fill_and_check(void)
     for (size_t i = 0; i < count; i += step)
         if (words[i] != i)
             return fail("a trial lost data");
-    struct os_field peak = {"VmHWM", 0};
-    if (os_read_fields("/proc/self/status", &peak, 1))
-        return fail("/proc/self/status cannot be read; mount /proc");
-    return peak.value < DATA_BYTES ? 0 : fail("a trial did not stay inside its limit");
+    struct rusage usage = {0};
+    getrusage(RUSAGE_SELF, &usage);
+    return (size_t)usage.ru_maxrss * KIB < DATA_BYTES ? 0 : fail("a trial did not stay inside its limit");
 }
 
 int trial_main(const char *flag)
 {
-    /* Starting is all that this trial tests. It ends by SIGKILL because on a normal exit the library would overwrite
+    /* Starting is all that this trial tests. It ends by SIGKILL because on a normal exit memstretch would overwrite
      * the file that the user's MEMSTRETCH_STATS names. */
     if (strcmp(flag, "--start") == 0)
         raise(SIGKILL);
@@ -63,22 +63,27 @@ static void read_first_line(int descriptor, struct trial *trial)
 }
 
 /* With no engine, the child keeps the user's settings and only starts. */
-static _Noreturn void become_trial(const char *library, const char *engine)
+static _Noreturn void become_trial(const char *loader, const char *guard, const char *engine)
 {
+    char self[PATH_MAX] = "";
     if (engine) {
         clearenv();
+        setenv("MEMSTRETCH_GUARD", guard, 1);
         setenv("MEMSTRETCH_ENGINE", engine, 1);
         setenv("MEMSTRETCH_LIMIT", LIMIT, 1);
         setenv("MEMSTRETCH_SWAP_MAX", "0", 1);
     }
-    setenv("LD_PRELOAD", library, 1);
+    /* Doctor is static, so this is what brings it under a guard. */
+    setenv("MEMSTRETCH_LOADER", "auto", 1);
     alarm(PATIENCE_SECONDS);
-    execl("/proc/self/exe", "a trial", engine ? "--fill" : "--start", NULL);
-    perror("cannot start a trial from /proc/self/exe");
+    if (!realpath("/proc/self/exe", self))
+        _exit(fail("/proc/self/exe cannot be read; mount /proc"));
+    execl(loader, loader, self, engine ? "--fill" : "--start", NULL);
+    perror(loader);
     _exit(1);
 }
 
-static struct trial run_trial(const char *library, const char *engine)
+static struct trial run_trial(const char *loader, const char *guard, const char *engine)
 {
     struct trial trial = {0};
     int ends[2], status = 0;
@@ -90,7 +95,7 @@ static struct trial run_trial(const char *library, const char *engine)
     }
     if (child == 0) {
         dup2(ends[1], STDERR_FILENO);
-        become_trial(library, engine);
+        become_trial(loader, guard, engine);
     }
     close(ends[1]);
     read_first_line(ends[0], &trial);
@@ -102,12 +107,12 @@ static struct trial run_trial(const char *library, const char *engine)
     return trial;
 }
 
-struct trial trial_of_engine(const char *library, const char *engine)
+struct trial trial_of_engine(const char *loader, const char *guard, const char *engine)
 {
-    return run_trial(library, engine);
+    return run_trial(loader, guard, engine);
 }
 
-struct trial trial_of_settings(const char *library)
+struct trial trial_of_settings(const char *loader)
 {
-    return run_trial(library, NULL);
+    return run_trial(loader, NULL, NULL);
 }

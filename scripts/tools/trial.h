@@ -1,4 +1,4 @@
-/* Finds out what works by running this same program again under the library. */
+/* Finds out what works by running this same program again through the loader. */
 #pragma once
 
 #include <stdbool.h>
@@ -9,8 +9,8 @@ struct trial {
 };
 
 /* Whether the engine keeps twice the limit's worth of data intact, inside the limit. */
-struct trial trial_of_engine(const char *library, const char *engine);
+struct trial trial_of_engine(const char *loader, const char *guard, const char *engine);
 /* Whether the library accepts the settings in the environment. */
-struct trial trial_of_settings(const char *library);
+struct trial trial_of_settings(const char *loader);
 /* What the child process of either trial runs. Returns its exit status. */
 int trial_main(const char *flag);

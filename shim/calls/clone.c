@@ -224,7 +224,7 @@ long call_clone(struct task *task, struct call *call)
     uint64_t flags = request.of.flags;
     if (!signals_hold(task))
         return CALL_AGAIN;
-    if ((flags & CLONE_FILES) && !(flags & CLONE_VM))
+    if ((flags & CLONE_FILES) && !(flags & CLONE_VM) && !process.only_relays)
         return stand_down(task, "shares its descriptors with another process");
     call_pin(task, call);
     if (flags & CLONE_SETTLS)

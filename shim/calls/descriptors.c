@@ -4,6 +4,7 @@
 #include "allocator/pages/file_pages.h"
 #include "os/proc.h"
 #include "shim/calls/pass.h"
+#include "shim/job/own_program.h"
 #include "shim/signals/stand_down.h"
 
 #include <dirent.h>
@@ -14,12 +15,6 @@
 #include <string.h>
 #include <sys/vfs.h>
 #include <unistd.h>
-
-/* Runs before our other start-up code, which may need to print a message. */
-__attribute__((constructor(101))) static void note_first_stderr(void)
-{
-    os_note_stderr(false);
-}
 
 /* Makes the call with the gate alone, since another thread's fault may be opening a descriptor of ours, which briefly
  * has the lowest free number. False if the target is ours and cannot be moved. */
@@ -48,6 +43,8 @@ long call_dup_onto(struct task *task, struct call *call)
         return -EBADF;
     while (!duplicate_alone(call, &result))
         stand_down_abandon("takes a descriptor number that memstretch cannot give up now");
+    if (task->in_process)
+        own_program_publish();
     if (result == STDERR_FILENO)
         os_note_stderr(task->has_own_descriptors);
     return result;

@@ -1,135 +1,190 @@
-/* execve and execveat. The new program inherits the mask and the ignored signals that the old one believed it had. */
+/* execve and execveat: chooses for each program whether the kernel starts it, with the library where it can load that,
+ * or the loader does. */
+#include "shim/calls/exec.h"
+
 #include "allocator/job/member.h"
 #include "allocator/reclaim/obstacle.h"
-#include "shim/calls/pass.h"
+#include "os/message.h"
+#include "shim/calls/exec_attempt.h"
+#include "shim/calls/exec_loader.h"
 #include "shim/job/environment.h"
+#include "shim/job/installation.h"
 #include "shim/job/lookout.h"
-#include "shim/signals/main_stack.h"
-#include "shim/signals/signals.h"
+#include "shim/job/own_program.h"
 #include "shim/stats/last_words.h"
-#include "shim/target/target.h"
+#include "shim/target/admission.h"
 #include "shim/task/tasks.h"
+#include "shim/traps/trap.h"
 
 #include <fcntl.h>
+#include <string.h>
 #include <unistd.h>
 
-/* Really ignores the owned signals that the program ignores, so that exec passes that on, or takes them back. It does
- * not while other threads run: one that faulted with the signal ignored would kill the process. */
-static void pass_on_ignored(const struct task *task, bool ignoring)
+static const char *last_name(const char *path)
 {
-    const struct signal_actions *actions = task->signals.actions;
-    for (uint64_t owned = OWNED_SIGNALS; owned; owned &= owned - 1) {
-        int number = __builtin_ctzll(owned) + 1;
-        if (actions->of[number].handler != (uintptr_t)SIG_IGN || (process.running > 1 && actions == &process.actions))
-            continue;
-        if (ignoring)
-            os_signal_action(number, &actions->of[number], NULL);
-        else
-            actions_install(number, &actions->of[number]);
-    }
+    const char *slash = strrchr(path, '/');
+    return slash && slash[1] ? slash + 1 : path[0] ? path : "a program";
 }
 
-static long try_exec(struct task *task, const struct call *call)
+static long attempt_with(struct task *task, const struct exec_request *request, long environment)
 {
-    call_pin(task, call);
-    FOR_EACH_TASK (owner)
-        if (owner == task || (task->in_process && owner->state == TASK_RUNNING))
-            task_pin_robust_list(task, owner);
-    pass_on_ignored(task, true);
-    if (task->signals.blocked)
-        os_signal_mask(SIG_BLOCK, task->signals.blocked);
-    signals_return_waiting(task);
-    main_stack_release(task);
-    long result = frame_call(&task->signals.attention, call->number, call->arguments);
-    main_stack_restrain(task);
-    pass_on_ignored(task, false);
-    if (task->signals.blocked)
-        os_signal_mask(SIG_UNBLOCK, task->signals.blocked);
-    return result;
-}
-
-static long exec_with(struct task *task, struct call *call, struct handover handover)
-{
-    long *environment = &call->arguments[call->number == SYS_execve ? 2 : 3];
-    long given = *environment;
-    *environment = environment_for_exec(task, given, handover);
-    long result = try_exec(task, call);
-    /* Our additions may be what made the environment too large, so try again without them. */
-    if (result == -E2BIG && *environment != given) {
-        *environment = given;
-        result = try_exec(task, call);
-    }
-    return result;
-}
-
-static const char *why_unmanaged(enum target target)
-{
-    if (target == TARGET_UNMANAGED)
-        return "is statically linked, built for musl or privileged";
-    return target == TARGET_FOREIGN ? "is built for another loader" : "cannot reach memstretch's library";
-}
-
-/* The file that an exec names, as execveat does. */
-struct exec_path {
-    int directory;
-    long address;
-    int flags;
-};
-
-static struct exec_path path_of(const struct call *call)
-{
-    const long *given = call->arguments;
-    if (call->number == SYS_execve)
-        return (struct exec_path){AT_FDCWD, given[0], 0};
-    return (struct exec_path){(int)given[0], given[1], (int)given[4]};
-}
-
-static void copy_last_name(char *name, size_t capacity, long path)
-{
-    size_t length = 0;
-    name[0] = '\0';
-    for (char letter; copy_in(&letter, path++, 1) && letter; name[length] = '\0') {
-        if (letter == '/')
-            length = 0;
-        else if (length < capacity - 1)
-            name[length++] = letter;
-    }
+    struct exec_path file = request->file;
+    struct call call = {SYS_execveat, {file.directory, (long)file.text, request->arguments, environment, file.flags}};
+    if (file.directory == AT_FDCWD && !file.flags)
+        call = (struct call){SYS_execve, {(long)file.text, request->arguments, environment}};
+    return exec_attempt(task, &call);
 }
 
 /* Records in the row the new program's name and why it is unmanaged. Warns if no managed member is left to watch the
  * limit. */
-static void leave_management(struct departure *departure, struct exec_path path, enum target target)
+static void leave_management(struct departure *departure, struct exec_path file, const struct program *program)
 {
-    char name[sizeof departure->label_before.name];
-    copy_last_name(name, sizeof name, path.address);
-    if (!joining_leave_management(departure, name[0] ? name : "a program", why_unmanaged(target)))
+    char deed[sizeof departure->label_before.deed] = "cannot reach memstretch's library";
+    if (program->kind != PROGRAM_MANAGEABLE && program->kind != PROGRAM_OTHER_FORMAT) {
+        size_t length = os_format(deed, sizeof deed, "is ");
+        program_describe(program, installation_host(), deed + length, sizeof deed - length);
+    }
+    if (!joining_leave_management(departure, last_name(file.text), deed))
         return;
-    if (!name[0] || os_syscall(SYS_faccessat, path.directory, path.address, X_OK) == 0)
+    if (!file.text[0] || os_syscall(SYS_faccessat, file.directory, file.text, X_OK) == 0)
         joining_mention_if_unwatched(departure);
     if (!departure->in_process)
         lookout_expect();
 }
 
+static enum handover_kind handover_for(const struct program *program)
+{
+    static const enum handover_kind kinds[] = {[PRELOAD_PLAIN] = HANDOVER_TO_LIBRARY,
+                                               [PRELOAD_GLIBC_ONLY] = HANDOVER_TO_DESCENDANTS,
+                                               [PRELOAD_NONE] = HANDOVER_NOTHING};
+    if (program->kind == PROGRAM_OUR_LOADER)
+        return HANDOVER_TO_LOADER;
+    return installation_can_preload() ? kinds[program_preload(program, installation_host())] : HANDOVER_NOTHING;
+}
+
+static long exec_by_kernel(struct task *task, const struct exec_request *request, const struct program *program)
+{
+    if (program->kind == PROGRAM_MISSING)
+        return attempt_with(task, request, request->environment);
+    enum handover_kind kind = handover_for(program);
+    bool is_managed = kind == HANDOVER_TO_LIBRARY || kind == HANDOVER_TO_LOADER;
+    struct departure departure = joining_begin_exec(task->in_process);
+    if (!is_managed)
+        leave_management(&departure, request->file, program);
+    member_relay_warning();
+    if (kind != HANDOVER_NOTHING)
+        joining_pass_descriptor(&departure, is_managed);
+    struct handover handover = {.address = joining_address(&departure), .kind = kind};
+    long environment = environment_for_exec(task, request->environment, handover);
+    long result = attempt_with(task, request, environment);
+    /* Our additions may be what made the environment too large, so try again without them. */
+    if (result == -E2BIG && environment != request->environment)
+        result = attempt_with(task, request, request->environment);
+    joining_exec_failed(&departure);
+    return result;
+}
+
+static long load(struct task *task, const struct exec_request *request, const struct program *program)
+{
+    long descriptor = admission_open(program, request->file);
+    return descriptor < 0 ? descriptor : exec_through_loader(task, request, program, (int)descriptor);
+}
+
+/* With an effective id that is not the real one, the kernel marks the new program as privileged, and it then trusts none
+ * of our variables. */
+static bool has_plain_ids(void)
+{
+    return os_syscall(SYS_getuid) == os_syscall(SYS_geteuid) && os_syscall(SYS_getgid) == os_syscall(SYS_getegid);
+}
+
+static bool prefers_loader(const struct program *program)
+{
+    if (!trap_current() || process.settings.loader == LOADER_NEVER || !program_suits_loader(program))
+        return false;
+    bool library_will_do = program->kind == PROGRAM_MANAGEABLE && trap_current() == &trap_dispatch &&
+                           process.settings.loader == LOADER_AUTO && installation_can_preload();
+    return !library_will_do && has_plain_ids();
+}
+
+/* Says what a plain exec would have done otherwise. */
+static void mention_difference(const struct exec_request *request, const struct program *program)
+{
+    const char *outcome = program_is_privileged(program) ? "it runs with no added privilege"
+                          : program->kind == PROGRAM_32_BIT ? "it runs unmanaged, and can start no other program"
+                          : program->kind == PROGRAM_UNREADABLE || program->kind == PROGRAM_OTHER_ARCHITECTURE
+                              ? "it cannot be started"
+                              : NULL;
+    struct exec_path file = request->file;
+    if (!outcome || (file.text[0] && os_syscall(SYS_faccessat, file.directory, file.text, X_OK) < 0))
+        return;
+    char kind[128];
+    program_describe(program, NULL, kind, sizeof kind);
+    os_warn("%s is %s, so under the seccomp guard %s", program->culprit[0] ? program->culprit : last_name(file.text),
+            kind, outcome);
+}
+
+/* The kernel may start only what makes no call that our filter traps. */
+static long exec_under_filter(struct task *task, const struct exec_request *request)
+{
+    struct program program;
+    program_inspect(&program, NULL, request->file);
+    mention_difference(request, &program);
+    if (program.kind == PROGRAM_OUR_LOADER || program.kind == PROGRAM_32_BIT)
+        return exec_by_kernel(task, request, &program);
+    long result = load(task, request, &program);
+    if (result == -ENOEXEC && program_suits_loader(&program))
+        os_warn("%s has a layout that the loader does not know, so under the seccomp guard it cannot be started",
+                last_name(request->file.text));
+    return result;
+}
+
+static long exec(struct task *task, const struct exec_request *request)
+{
+    if (task->in_process)
+        obstacle_review_peak();
+    if (trap_outlives_exec())
+        return exec_under_filter(task, request);
+    struct program program;
+    program_inspect(&program, installation_host(), request->file);
+    /* If the loader cannot start it, the kernel does, or gives the true error. */
+    if (prefers_loader(&program) && load(task, request, &program) == CALL_AGAIN)
+        return CALL_AGAIN;
+    return exec_by_kernel(task, request, &program);
+}
+
 long call_exec(struct task *task, struct call *call)
 {
     last_words_give_way(task);
-    struct exec_path path = path_of(call);
-    call_pin(task, &(struct call){SYS_faccessat, {path.directory, path.address}});
-    enum target target = target_inspect(path.directory, path.address, path.flags);
-    if (target == TARGET_NONE)
-        return try_exec(task, call);
-    bool preloads = target != TARGET_FOREIGN && environment_can_preload();
-    bool is_managed = preloads && target == TARGET_MANAGED;
+    bool is_general = call->number == SYS_execveat;
+    const long *given = call->arguments + is_general;
+    char path[PATH_MAX + 1];
+    struct exec_path file = {is_general ? (int)call->arguments[0] : AT_FDCWD, path, is_general ? (int)given[3] : 0};
+    /* With any other flag the kernel starts nothing. */
+    if (file.flags & ~(AT_EMPTY_PATH | AT_SYMLINK_NOFOLLOW))
+        return exec_attempt(task, call);
+    if (!copy_text(path, sizeof path, given[0]))
+        return -EFAULT;
+    if (path[0])
+        file.flags &= ~AT_EMPTY_PATH;
+    struct redirected_path redirected;
+    if (own_program_redirect(file.directory, (long)path, &redirected))
+        file.text = redirected.text;
+    return exec(task, &(struct exec_request){file, given[1], given[2], path, NULL});
+}
 
-    if (task->in_process)
-        obstacle_review_peak();
-    struct departure departure = joining_begin_exec(task->in_process);
-    if (!is_managed)
-        leave_management(&departure, path, target);
-    member_relay_warning();
-    if (preloads)
-        joining_pass_descriptor(&departure, is_managed);
-    long result = exec_with(task, call, (struct handover){joining_address(&departure), preloads, is_managed});
-    joining_exec_failed(&departure);
-    return result;
+int exec_command(const char *path, char **arguments, char **environment)
+{
+    struct task *task = task_create_first();
+    struct exec_request request = {{AT_FDCWD, path, 0}, (long)arguments, (long)environment, path, NULL};
+    return task ? (int)exec(task, &request) : -ENOMEM;
+}
+
+int exec_again_through_loader(const char *path, char **arguments, char **environment, const char *name,
+                              const char *first_path)
+{
+    struct task *task = task_create_first();
+    struct exec_request request = {{AT_FDCWD, path, 0}, (long)arguments, (long)environment, first_path, name};
+    struct program program;
+    program_inspect(&program, NULL, request.file);
+    return task ? (int)load(task, &request, &program) : -ENOMEM;
 }

@@ -1,6 +1,20 @@
-/* getrlimit and its kin, which for the stack are answered from what the program believes. */
+/* The calls that tell a program how much it may use. The stack's limit and the machine's memory are answered from what it
+ * is to believe. */
 #include "shim/calls/pass.h"
 #include "shim/signals/main_stack.h"
+
+#include <sys/sysinfo.h>
+
+long call_sysinfo(struct task *task, struct call *call)
+{
+    struct sysinfo machine = {0};
+    if (!process.settings.shown_bytes || os_syscall(SYS_sysinfo, &machine) < 0)
+        return call_pass(task, call);
+    size_t raised_by = size_minus(process.settings.shown_bytes / size_max(machine.mem_unit, 1), machine.totalram);
+    machine.totalram += raised_by;
+    machine.freeram += raised_by;
+    return copy_out(call->arguments[0], &machine, sizeof machine) ? 0 : -EFAULT;
+}
 
 long call_rlimit(struct task *task, struct call *call)
 {

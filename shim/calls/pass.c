@@ -6,6 +6,7 @@
 #include "shim/calls/memory_file.h"
 #include "shim/footprint/footprint.h"
 #include "shim/job/steward.h"
+#include "shim/signals/stand_down.h"
 #include "shim/task/tasks.h"
 
 struct pinner {
@@ -74,4 +75,9 @@ long call_pass(struct task *task, struct call *call)
     }
     pins_release(&task->record.pins);
     return result;
+}
+
+long call_pass_unmanaged(struct task *task, struct call *call, const char *deed)
+{
+    return process.only_relays ? call_pass(task, call) : stand_down(task, deed);
 }

@@ -3,20 +3,20 @@
 #include "allocator/mappings/mappings.h"
 #include "allocator/pages/solo.h"
 #include "allocator/space.h"
-#include "os/libc/loaded.h"
 #include "shim/calls/pass.h"
 #include "shim/job/steward.h"
 #include "shim/signals/signals.h"
 #include "shim/signals/stand_down.h"
 #include "shim/stats/last_words.h"
 #include "shim/task/tasks.h"
+#include "shim/traps/query.h"
+#include "shim/traps/trap.h"
 
 #include <asm/prctl.h>
 #include <linux/futex.h>
 #include <linux/prctl.h>
 #include <linux/rseq.h>
 #include <linux/sched.h>
-#include <linux/seccomp.h>
 
 /* PR_SET_MDWE, from Linux 6.3. After it, a page that we have closed could not be made executable again. */
 #define DENY_WRITE_EXECUTE 65
@@ -82,12 +82,22 @@ long call_set_robust_list(struct task *task, struct call *call)
     return result;
 }
 
+/* Under the loader, where libc lies is not known. But glibc registers its first thread straight after its robust list,
+ * and then every other thread too. */
+static bool libc_registers_rseq(const struct task *task)
+{
+    static atomic_bool has_registered;
+    if (task->last_call == SYS_set_robust_list)
+        has_registered = true;
+    return has_registered || process_libc_holds(context_instruction_pointer(task->context));
+}
+
 long call_rseq(struct task *task, struct call *call)
 {
     uintptr_t area = (uintptr_t)call->arguments[0];
     size_t size = size_min((uint32_t)call->arguments[1], PAGE_BYTES);
     /* A program with sequences of its own has the kernel read its code, at any preemption. */
-    if (!libc_holds((const void *)context_instruction_pointer(task->context)))
+    if (!libc_registers_rseq(task))
         mappings_stop_paging_code();
     task_pin(task, area, size, true);
     long result = call_make(call);
@@ -107,33 +117,24 @@ long call_arch_prctl(struct task *task, struct call *call)
     return result;
 }
 
-static const char filters_calls[] = "installs a seccomp filter";
-
 long call_prctl(struct task *task, struct call *call)
 {
     const long *given = call->arguments;
-    if ((int)given[0] == PR_SET_SECCOMP &&
-        (given[1] == SECCOMP_MODE_STRICT || (given[1] == SECCOMP_MODE_FILTER && given[2])))
-        return stand_down(task, filters_calls);
+    if ((int)given[0] == PR_SET_SECCOMP)
+        return call_seccomp(task, call);
     if ((int)given[0] == DENY_WRITE_EXECUTE && given[1])
         mappings_stop_paging_code();
     if ((int)given[0] == PR_SET_SYSCALL_USER_DISPATCH)
-        return stand_down(task, "traps its own system calls");
+        return trap_current() == &trap_dispatch ? stand_down(task, "traps its own system calls") : -EINVAL;
     if (((int)given[0] == PR_SET_DUMPABLE && !given[1]) || (int)given[0] == PR_SET_NO_NEW_PRIVS ||
         (int)given[0] == PR_CAPBSET_DROP)
         return call_confine(task, call);
     return call_pass(task, call);
 }
 
-/* Stands down only for a call that could take effect, since libraries probe for seccomp with arguments that must
- * fail. */
-long call_seccomp(struct task *task, struct call *call)
+long call_query(struct task *task, struct call *call)
 {
-    const long *given = call->arguments;
-    if (((int)given[0] == SECCOMP_SET_MODE_STRICT && !(int)given[1] && !given[2]) ||
-        ((int)given[0] == SECCOMP_SET_MODE_FILTER && given[2]))
-        return stand_down(task, filters_calls);
-    return call_pass(task, call);
+    return (int)call->arguments[0] == QUERY_MARK ? -ANSWER_DISPATCH : call_pass(task, call);
 }
 
 /* After these the process may no longer be able to open /proc or the swap directory. Our threads are stopped meanwhile:

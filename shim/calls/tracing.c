@@ -1,7 +1,6 @@
 #include "shim/calls/tracing.h"
 
 #include "allocator/job/member.h"
-#include "os/libc/loaded.h"
 #include "os/proc.h"
 #include "os/thread.h"
 #include "shim/calls/leak_checkers.h"
@@ -65,7 +64,7 @@ long call_ptrace(struct task *task, struct call *call)
 {
     long request = call->arguments[0];
     if (request == PTRACE_TRACEME)
-        return stand_down(task, TRACED_DEED);
+        return call_pass_unmanaged(task, call, TRACED_DEED);
     bool stops_sharer = request == PTRACE_ATTACH && !task->in_process && !task->borrowed;
     long result = stops_sharer ? attach_to_sharer(call) : call_pass(task, call);
     if (result == 0 && (request == PTRACE_ATTACH || request == PTRACE_SEIZE))
@@ -78,7 +77,7 @@ long call_ptrace(struct task *task, struct call *call)
 /* The kernel takes these calls only from its own trampoline. One that comes through libc just asks if they exist. */
 long call_probe(struct task *task, struct call *call)
 {
-    if (libc_holds((const void *)context_instruction_pointer(task->context)))
+    if (process_libc_holds(context_instruction_pointer(task->context)))
         return call_pass(task, call);
-    return stand_down(task, "has a probe (uprobe) on it");
+    return call_pass_unmanaged(task, call, "has a probe (uprobe) on it");
 }

@@ -1,10 +1,8 @@
 #include "shim/detours/detours.h"
 
 #include "allocator/base/mode.h"
-#include "allocator/heap/jemalloc.h"
 #include "allocator/job/member.h"
 #include "compress/store_entry.h"
-#include "os/libc/loaded.h"
 #include "shim/task/process.h"
 
 #include <string.h>
@@ -136,7 +134,7 @@ static void patch(uintptr_t call, long number, bool has_descriptor)
     const unsigned char *before = (const unsigned char *)call - JUMP_BYTES;
     unsigned char move[JUMP_BYTES] = {MOVE_OPCODE};
     memcpy(move + 1, &number, JUMP_BYTES - 1);
-    if (!libc_holds(before))
+    if (!process_libc_holds((uintptr_t)before))
         return;
     if (memcmp(before, LOAD_OPCODE, JUMP_BYTES - 1) == 0)
         patch_shared(call);

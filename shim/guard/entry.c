@@ -10,8 +10,9 @@
 #include "shim/signals/main_stack.h"
 #include "shim/signals/resume.h"
 #include "shim/signals/signals.h"
-
-#define CODE_OF_DISPATCH 2
+#include "shim/task/process.h"
+#include "shim/traps/rules.h"
+#include "shim/traps/trap.h"
 
 static bool is_fault(const siginfo_t *info)
 {
@@ -24,7 +25,9 @@ static bool serve_fault(struct task *task, const siginfo_t *info, const struct c
     struct fault fault = {(uintptr_t)info->si_addr, ACCESS_READ, info->si_signo == SIGSEGV};
     /* A jump to an absent page is a SIGBUS even where it may not execute. The kernel judges that once the page is in.
      */
-    if (context_was_writing(context))
+    if (!context_tells_access(context))
+        fault.access = ACCESS_UNKNOWN;
+    else if (context_was_writing(context))
         fault.access = ACCESS_WRITE;
     else if (context_was_fetching(context) && fault.by_protection)
         fault.access = ACCESS_EXECUTE;
@@ -72,6 +75,8 @@ static void interrupt_our_code(struct task *task, const siginfo_t *info, struct 
 void entry_of_signal(int number, siginfo_t *info, struct context *context)
 {
     frame_enter(context);
+    if (frame_supply_thread_block(context, info))
+        return;
     struct task *task = task_of(context);
     if ((uintptr_t)task - context_stack_pointer(context) <= TASK_STACK_BYTES) {
         interrupt_our_code(task, info, context);
@@ -85,8 +90,10 @@ void entry_of_signal(int number, siginfo_t *info, struct context *context)
         task->in_call = false;
         frame_interrupt(context, is_fault(info) || restarts_calls(task, info));
     }
-    if (number == SIGSYS && info->si_code == CODE_OF_DISPATCH)
+    if (number == SIGSYS && trap_current()->has_raised(info))
         guard_trap(task, info);
+    else if (number == SIGSYS && info->si_code == CODE_OF_SECCOMP && info->si_errno == CAUSE_STRICT_MODE)
+        os_syscall(SYS_tgkill, process.pid, task->tid, SIGKILL);
     else if (!is_fault(info))
         signals_defer(task, info);
     else if (!serve_fault(task, info, context) && signals_hold(task))

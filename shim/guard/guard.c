@@ -8,7 +8,9 @@
 #include "shim/detours/detours.h"
 #include "shim/footprint/footprint.h"
 #include "shim/guard/own_files.h"
+#include "shim/guard/shown_memory.h"
 #include "shim/guard/thread_count.h"
+#include "shim/job/own_program.h"
 #include "shim/job/steward.h"
 #include "shim/signals/main_stack.h"
 #include "shim/signals/signals.h"
@@ -44,19 +46,28 @@ static long dispatch(struct task *task, struct call *call)
     call_handler *handler = (size_t)call->number < COUNT_OF(handlers) ? handlers[call->number] : NULL;
     unsigned descriptors = footprint_descriptor_arguments(call->number);
     bool only_needs_pins = !handler || handler == call_transfer;
-    if (only_needs_pins && descriptors <= 1)
+    struct named_path named = own_files_path_of(call);
+    bool may_show_memory = named.opens && process.settings.shown_bytes;
+    if (only_needs_pins && descriptors <= 1 && !may_show_memory)
         detours_note(task->context, call->number, descriptors);
-    enum own_file file = own_file_named_by(call);
+    enum own_file file = own_file_at(named);
+    struct redirected_path redirected;
+    if (file == OWN_FILE_OF_PROGRAM && own_program_redirect(named.directory, *named.address, &redirected))
+        *named.address = (long)redirected.text;
     /* Closed code shows there as inaccessible, and a program that patches code restores the protection that it read. */
     if (file == OWN_FILE_OF_MAPPINGS && code_is_paged())
         mappings_stop_paging_code();
-    return thread_count_keep_true(task, call, handler ? handler : call_pass, file == OWN_FILE_OF_THREADS);
+    long result = thread_count_keep_true(task, call, handler ? handler : call_pass, file == OWN_FILE_OF_THREADS);
+    if (may_show_memory && result >= 0)
+        shown_memory_replace((int)result, named);
+    return result;
 }
 
 /* The call may have raised the process's claim, or changed a file whose pages are in the cache. */
 static void follow_up(struct task *task, long number)
 {
     pins_release(&task->record.pins);
+    task->last_call = number;
     if (number == SYS_mmap || number == SYS_mremap || number == SYS_brk || number == SYS_mprotect)
         steward_consider(task);
     if (file_pages_need_checking())

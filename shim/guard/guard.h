@@ -1,4 +1,4 @@
-/* The syscall guard. Syscall User Dispatch turns each of the program's system calls into a SIGSYS, whoever makes it.
+/* The syscall guard. A trap (traps/trap.h) turns each of the program's system calls into a SIGSYS, whoever makes it.
  * Most are then made as they stand, with their memory pinned. Those that concern what memstretch owns (mappings,
  * signals, tasks, descriptors) have a row in calls/calls.def. */
 #pragma once

@@ -1,14 +1,10 @@
 #include "shim/guard/own_files.h"
 
-#include "os/libc/loaded.h"
 #include "os/proc.h"
-#include "shim/task/process.h"
+#include "shim/job/own_program.h"
 
 #include <fcntl.h>
 #include <string.h>
-
-/* Holds "/proc/thread-self/status" and the like. */
-#define LONGEST_PATH 40
 
 /* Cuts the last name off a path, and returns it. */
 static const char *pop_name(char *path)
@@ -33,28 +29,45 @@ static enum own_file kind_of(const char *name, long address)
     if (strcmp(name, "task") == 0 || strcmp(name, "stat") == 0 || strcmp(name, "status") == 0)
         return OWN_FILE_OF_THREADS;
     /* libc itself reads the mappings only to find the main stack. */
-    if ((strcmp(name, "maps") == 0 || strcmp(name, "smaps") == 0) && !libc_holds((const void *)address))
+    if ((strcmp(name, "maps") == 0 || strcmp(name, "smaps") == 0) && !process_libc_holds((uintptr_t)address))
         return OWN_FILE_OF_MAPPINGS;
     return OWN_FILE_NONE;
 }
 
-static enum own_file file_at(int directory, long address)
+enum own_file own_file_at(struct named_path named)
 {
-    char path[LONGEST_PATH + 1] = "";
-    size_t first = size_min(LONGEST_PATH, PAGE_BYTES - (size_t)address % PAGE_BYTES);
-    if (!address || !copy_in(path, address, first) ||
-        (strlen(path) == first && !copy_in(path + first, address + (long)first, LONGEST_PATH - first)))
+    char path[LONGEST_PROC_PATH + 1];
+    if (!named.address || !*named.address || !copy_text(path, sizeof path, *named.address))
         return OWN_FILE_NONE;
     const char *name = pop_name(path);
-    enum own_file kind = kind_of(name, address);
-    return kind && (name == path ? directory != AT_FDCWD : names_this_process(pop_name(path))) ? kind : OWN_FILE_NONE;
+    if (strcmp(name, "exe") == 0)
+        return OWN_FILE_OF_PROGRAM;
+    enum own_file kind = kind_of(name, *named.address);
+    return kind && (name == path ? named.directory != AT_FDCWD : names_this_process(pop_name(path))) ? kind
+                                                                                                     : OWN_FILE_NONE;
 }
 
-enum own_file own_file_named_by(const struct call *call)
+struct named_path own_files_path_of(struct call *call)
 {
-    if (call->number == SYS_open || call->number == SYS_stat || call->number == SYS_lstat)
-        return file_at(AT_FDCWD, call->arguments[0]);
-    if (call->number == SYS_openat || call->number == SYS_newfstatat || call->number == SYS_statx)
-        return file_at((int)call->arguments[0], call->arguments[1]);
-    return OWN_FILE_NONE;
+    long number = call->number;
+    bool opens = number == SYS_open || number == SYS_openat || number == SYS_openat2;
+    switch (number) {
+    case SYS_open:
+    case SYS_stat:
+    case SYS_lstat:
+    case SYS_readlink:
+    case SYS_access:
+        return (struct named_path){AT_FDCWD, &call->arguments[0], opens};
+    case SYS_openat:
+    case SYS_openat2:
+    case SYS_newfstatat:
+    case SYS_statx:
+    case SYS_readlinkat:
+    case SYS_faccessat:
+    case SYS_faccessat2:
+    case SYS_linkat:
+        return (struct named_path){(int)call->arguments[0], &call->arguments[1], opens};
+    default:
+        return (struct named_path){0};
+    }
 }

@@ -7,6 +7,15 @@ enum own_file {
     OWN_FILE_NONE,
     OWN_FILE_OF_THREADS,  /* task, stat or status */
     OWN_FILE_OF_MAPPINGS, /* maps or smaps */
+    OWN_FILE_OF_PROGRAM,  /* exe, perhaps of another process */
 };
 
-enum own_file own_file_named_by(const struct call *call);
+/* The path of a call that opens a file or looks at it. */
+struct named_path {
+    int directory;
+    long *address; /* the argument; NULL for any other call */
+    bool opens;
+};
+
+struct named_path own_files_path_of(struct call *call);
+enum own_file own_file_at(struct named_path named);

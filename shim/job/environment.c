@@ -1,17 +1,14 @@
 #include "shim/job/environment.h"
 
 #include "os/message.h"
+#include "shim/job/installation.h"
 #include "shim/job/ticket.h"
+#include "shim/settings/allocation.h"
 #include "shim/settings/settings.h"
 #include "shim/settings/settings_parse.h"
-#include "shim/target/program.h"
-#include "shim/target/target.h"
 #include "shim/task/copy.h"
 #include "shim/task/tasks.h"
 
-#include <dlfcn.h>
-#include <elf.h>
-#include <fcntl.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -26,7 +23,9 @@
  * entry, so ours does not hide the program's. */
 #define MORE_STORAGE "GLIBC_TUNABLES=glibc.rtld.optional_static_tls=4096"
 #define MOST_SETTINGS 32
-#define MOST_OTHERS 16
+#define MOST_OTHERS 24
+/* With the marker, the NULL and each of the other entries that environment_for_exec may add. */
+#define MOST_ADDED (MOST_SETTINGS + 7 + LOAD_ORDER_ENTRIES)
 #define MOST_PRELOAD (2 * PATH_MAX)
 
 struct setting {
@@ -37,7 +36,6 @@ struct setting {
 
 static struct setting settings[MOST_SETTINGS];
 static size_t setting_count;
-static const char *library;
 static char **first_environment; /* we start before libc has set `environ` */
 static char program_name[64];
 static char texts[8 * PATH_MAX];
@@ -49,15 +47,11 @@ static bool starts_with(const char *text, const char *prefix)
 }
 
 /* Programs overwrite their environment to set their title, so what is needed later is copied. */
-static const char *keep(const char *name, size_t name_bytes, const char *value, bool is_path)
+static const char *keep(const char *name, size_t name_bytes, const char *value)
 {
-    char directory[PATH_MAX] = "";
-    if (is_path && value[0] && value[0] != '/' && os_syscall(SYS_getcwd, directory, sizeof directory) < 0)
-        directory[0] = '\0';
     char *kept = texts + texts_used;
     size_t room = sizeof texts - texts_used;
-    size_t length =
-        os_format(kept, room, "%.*s%s%s%s", (int)name_bytes, name, directory, directory[0] ? "/" : "", value);
+    size_t length = os_format(kept, room, "%.*s%s", (int)name_bytes, name, value);
     if (length + 2 >= room)
         os_refuse("the " PREFIX " variables are too long");
     texts_used += length + 1;
@@ -87,7 +81,7 @@ static void note(const char *entry, bool appended)
     if (is_unset(entry) && !starts_with(entry, PREFIX "_"))
         return;
     size_t name_bytes = (size_t)(equals + 1 - entry);
-    const char *kept = keep(entry, name_bytes, equals + 1, false);
+    const char *kept = keep(entry, name_bytes, equals + 1);
     if (!setting) {
         setting = &settings[setting_count++];
         *setting = (struct setting){appended ? NULL : kept, NULL, name_bytes};
@@ -100,7 +94,7 @@ static void pass_on_path(const char *name, const char *path)
 {
     struct setting *setting = setting_named(name);
     if (setting && path[0] == '/' && strcmp(setting->passed + setting->name_bytes, path) != 0)
-        setting->passed = keep(name, setting->name_bytes, path, false);
+        setting->passed = keep(name, setting->name_bytes, path);
 }
 
 /* Adds to `loaded` the variables without our prefix that the settings depend on or warn of. Returns how many. */
@@ -108,39 +102,16 @@ static size_t pick_others(char **environment, char *loaded[MOST_OTHERS])
 {
     size_t count = 0;
     for (char **entry = environment; *entry && count < MOST_OTHERS; entry++)
-        if (starts_with(*entry, "TMPDIR=") || starts_with(*entry, "HOME=") ||
+        if (starts_with(*entry, "TMPDIR=") || starts_with(*entry, "HOME=") || allocation_uses(*entry) ||
             (settings_is_unknown(*entry) && !starts_with(*entry, PREFIX)))
             loaded[count++] = *entry;
     return count;
 }
 
-/* Some runtimes find the auxiliary vector by walking past the environment, so the freed slots become ignored entries
- * of it. There is an even number of them. */
-static void strip(char **from, char **end)
-{
-    for (char **slot = from + 1; slot < end; slot += 2) {
-        slot[0] = (char *)AT_IGNORE;
-        slot[1] = NULL;
-    }
-    *from = NULL;
-}
-
-/* The library's own path, if the loader came to it by way of GLIBC_ONLY. */
-static const char *plain_library_path(const char *path)
-{
-    const char *end = path[0] == '/' ? strstr(path, GLIBC_ONLY_END "/") : NULL;
-    const char *rest = end ? end + strlen(GLIBC_ONLY_END) : path;
-    return end && os_syscall(SYS_faccessat, AT_FDCWD, rest, R_OK) == 0 ? rest : path;
-}
-
-void environment_start(char **arguments, char **environment)
+char **environment_start(char **arguments, char **environment)
 {
     const char *name = arguments[0] ? arguments[0] : "the program", *slash = strrchr(name, '/');
     os_format(program_name, sizeof program_name, "%s", slash ? slash + 1 : name);
-    Dl_info self;
-    if (dladdr(&process, &self) && self.dli_fname)
-        library = keep("", 0, plain_library_path(self.dli_fname), true);
-    target_start(library);
 
     char **end = environment, **marker = NULL, *loaded[MOST_SETTINGS + MOST_OTHERS + 2] = {0}, limit[48];
     size_t count = pick_others(environment, loaded);
@@ -164,17 +135,11 @@ void environment_start(char **arguments, char **environment)
     for (size_t i = 0; i < setting_count; i++)
         if (!limit_is_known || !starts_with(settings[i].passed, LIMIT))
             loaded[count++] = (char *)settings[i].passed;
-    if (marker)
-        strip(marker, end);
     settings_load(&process.settings, loaded);
     pass_on_path(PREFIX "SWAP_DIR=", process.settings.swap_path);
     pass_on_path(PREFIX "STATS=", process.settings.stats);
     ticket_redeem(ticket);
-}
-
-bool environment_can_preload(void)
-{
-    return library && os_syscall(SYS_faccessat, AT_FDCWD, library, R_OK) == 0;
+    return marker ? marker : end;
 }
 
 const char *environment_program_name(void)
@@ -182,25 +147,11 @@ const char *environment_program_name(void)
     return program_name;
 }
 
-/* Copies as much of a string as fits. False for a bad address. */
-static bool copy_text(char *out, size_t capacity, long address)
-{
-    for (size_t done = 0; done < capacity - 1;) {
-        size_t part = size_min(capacity - 1 - done, PAGE_BYTES - (address + done) % PAGE_BYTES);
-        if (!copy_in(out + done, address + (long)done, part))
-            return false;
-        if (memchr(out + done, '\0', part))
-            return true;
-        done += part;
-    }
-    out[capacity - 1] = '\0';
-    return true;
-}
-
 /* Finds the library, by its file name, in a list of them. */
 static char *find_library(char *list, size_t *length)
 {
-    const char *slash = strrchr(library, '/'), *name = slash ? slash + 1 : library;
+    const char *name = strrchr(installation_library(), '/');
+    name = name ? name + 1 : LIBRARY_NAME;
     size_t name_length = strlen(name);
     for (char *item = list; *item; item += *length + (item[*length] != '\0')) {
         *length = strcspn(item, ": ");
@@ -222,7 +173,7 @@ static void remove_library(char *list)
 
 void environment_leave_job(void)
 {
-    for (char **entry = environ ? environ : first_environment; library && entry && *entry; entry++) {
+    for (char **entry = environ ? environ : first_environment; entry && *entry; entry++) {
         char text[MOST_PRELOAD];
         if (starts_with(*entry, PRELOAD) && os_format(text, sizeof text, "%s", *entry) < sizeof text - 1) {
             remove_library(text + strlen(PRELOAD));
@@ -267,12 +218,13 @@ static bool survey_entry(struct survey *survey, long entry)
     return true;
 }
 
-static bool survey_all(struct task *task, long given, struct survey *survey)
+static bool survey_all(struct task *task, long given, size_t offset, struct survey *survey)
 {
     for (long entry = 0;; survey->count++) {
-        survey->draft = task_scratch(task, sizeof(struct draft) + (survey->count + MOST_SETTINGS + 7) * sizeof entry);
-        if (!survey->draft || (given && !copy_in(&entry, given + (long)(survey->count * sizeof entry), sizeof entry)))
+        char *scratch = task_scratch(task, offset + sizeof(struct draft) + (survey->count + MOST_ADDED) * sizeof entry);
+        if (!scratch || (given && !copy_in(&entry, given + (long)(survey->count * sizeof entry), sizeof entry)))
             return false;
+        survey->draft = (struct draft *)(scratch + offset);
         survey->draft->entries[survey->count] = entry;
         if (!entry)
             return true;
@@ -286,7 +238,7 @@ static bool survey_all(struct task *task, long given, struct survey *survey)
 static const char *settle_preload(const struct survey *survey, bool glibc_only)
 {
     struct draft *draft = survey->draft;
-    const char *prefix = glibc_only ? GLIBC_ONLY : "";
+    const char *prefix = glibc_only ? GLIBC_ONLY : "", *library = installation_library();
     char *list = draft->preload + strlen(PRELOAD);
     size_t length;
     char *listed = find_library(list, &length);
@@ -305,22 +257,33 @@ static const char *settle_preload(const struct survey *survey, bool glibc_only)
     return draft->joined; /* glibc takes the last */
 }
 
+/* A loaded program gets the environment of a plain run, so a list that held only the library goes altogether. */
+static void withdraw_preload(struct survey *survey, bool drops_empty_list)
+{
+    struct draft *draft = survey->draft;
+    char *list = draft->preload + strlen(PRELOAD);
+    size_t length, at = survey->preload_at;
+    if (!find_library(list, &length))
+        return;
+    remove_library(list);
+    draft->entries[at] = (long)draft->preload;
+    if (!*list && drops_empty_list)
+        memmove(draft->entries + at, draft->entries + at + 1, (survey->count-- - at) * sizeof *draft->entries);
+}
+
 long environment_for_exec(struct task *task, long given, struct handover handover)
 {
     struct survey survey = {.preload_at = SIZE_MAX};
-    if (!library || !survey_all(task, given, &survey))
+    if (!survey_all(task, given, handover.scratch_in_use, &survey))
         return given;
     struct draft *draft = survey.draft;
-    bool has_preload = survey.preload_at != SIZE_MAX;
-    char *list = draft->preload + strlen(PRELOAD);
-    if (!has_preload)
-        *list = '\0';
-    if (!handover.preloads) {
-        remove_library(list);
-        if (has_preload)
-            draft->entries[survey.preload_at] = (long)draft->preload;
+    bool preloads = handover.kind == HANDOVER_TO_LIBRARY || handover.kind == HANDOVER_TO_DESCENDANTS;
+    if (survey.preload_at == SIZE_MAX)
+        draft->preload[strlen(PRELOAD)] = '\0';
+    if (!preloads)
+        withdraw_preload(&survey, handover.kind == HANDOVER_TO_LOADER);
+    if (handover.kind == HANDOVER_NOTHING)
         return (long)draft->entries;
-    }
     if (survey.is_mpi_rank && !survey.sets_single_copy) {
         draft->entries[survey.count++] = (long)NO_SINGLE_COPY;
         draft->entries[survey.count++] = (long)"OMPI_MCA_smsc=^cma";
@@ -330,16 +293,18 @@ long environment_for_exec(struct task *task, long given, struct handover handove
     ticket_issue(ticket, handover.address, survey.new_limit);
     os_format(draft->marker, sizeof draft->marker, MARKER "%s", ticket);
     *next++ = (long)draft->marker;
-    const char *preload = settle_preload(&survey, !handover.is_managed);
+    const char *preload = preloads ? settle_preload(&survey, handover.kind == HANDOVER_TO_DESCENDANTS) : NULL;
     if (preload)
         *next++ = (long)preload;
-    if (survey.has_auditor)
+    if (preloads && survey.has_auditor)
         *next++ = (long)MORE_STORAGE;
     for (size_t i = 0; i < setting_count; i++)
         if (!(survey.overridden >> i & 1) && !starts_with(settings[i].passed, MARKER))
             *next++ = (long)settings[i].passed;
     if ((next - marker) % 2)
         *next++ = (long)PREFIX "_PAD=";
+    for (size_t i = 0; handover.order && i < LOAD_ORDER_ENTRIES; i++)
+        *next++ = (long)handover.order->entries[i];
     *next = 0;
     return (long)draft->entries;
 }

@@ -7,6 +7,7 @@
 #include "os/cgroup.h"
 #include "os/message.h"
 #include "os/proc.h"
+#include "shim/settings/allocation.h"
 #include "shim/settings/settings_parse.h"
 #include "shim/settings/settings_stats.h"
 
@@ -40,14 +41,24 @@ size_t settings_available_bytes(const char *root)
     struct os_cgroup cgroup;
     if (os_cgroup_find(root, &cgroup))
         return available;
-    return size_min(available, size_minus(cgroup.limit_bytes, os_cgroup_margin(&cgroup)));
+    return size_min(available, size_minus(cgroup.limit_bytes, os_cgroup_margin(cgroup.limit_bytes)));
 }
 
-static void settle_limit(struct settings *settings, const struct settings_request *request)
+size_t settings_default_limit(char *const *environment, bool for_all_tasks)
+{
+    struct allocation allocation = allocation_read(environment);
+    size_t bytes = settings_available_bytes("");
+    if (allocation.bytes)
+        bytes = size_min(bytes, size_minus(allocation.bytes, os_cgroup_margin(allocation.bytes)));
+    return for_all_tasks ? bytes : bytes / allocation.tasks;
+}
+
+static void settle_limit(struct settings *settings, const struct settings_request *request, char *const *environment)
 {
     settings->limit_share = request->limit_share;
     if (request->limit_share) {
-        size_t pages = settings_available_bytes("") / PAGE_BYTES;
+        /* With a percentage, the user has given each task its share. */
+        size_t pages = settings_default_limit(environment, request->limit[0]) / PAGE_BYTES;
         size_t bytes = pages * request->limit_share / WHOLE_SHARE * PAGE_BYTES;
         if (bytes < SMALLEST_LIMIT_BYTES && request->limit[0] && !request->descendant)
             os_refuse(SETTINGS_PREFIX "LIMIT='%s' is too small, at %zuK; it takes at least %zuM", request->limit,
@@ -217,7 +228,7 @@ void settings_load(struct settings *settings, char *const *environment)
     if (settings_parse(settings, &request, environment))
         os_refuse("%s", request.complaint);
     /* The swap directory comes last because it may warn, and a refusal is to be the only line. */
-    settle_limit(settings, &request);
+    settle_limit(settings, &request, environment);
     settle_stats(settings, &request);
     settle_swap_directory(settings, &request);
     if (settings->sites && settings->stats[0] != '/' && !request.descendant)
@@ -225,6 +236,6 @@ void settings_load(struct settings *settings, char *const *environment)
                                 "STATS names a file for the sites to go in");
     if (!request.descendant)
         warn_of_unknown_names(environment);
-    if (request.only_checks)
+    if (settings->only_checks)
         settings->stats[0] = '\0';
 }

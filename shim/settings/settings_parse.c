@@ -10,6 +10,7 @@
 #define SMALLEST_CACHE_BYTES (64 * KIB)
 /* A complaint quotes this much of a value, so that the advice after it still fits. */
 #define QUOTED_BYTES 80
+#define TAKES_SWAP_SIZE "a size of at least 1M, such as 512M or 1.5G, or 0 for no swap file"
 #define BLANKS " \t"
 #define LINE_ENDS "\r\n"
 #define QUOTES "\"'"
@@ -281,13 +282,27 @@ static bool read_swap_directory(const struct reading *reading)
     return read_path(reading, reading->settings->swap_path, "a writable directory");
 }
 
-static bool read_swap_max(const struct reading *reading)
+static bool read_size_or_none(const struct reading *reading, uint64_t least, const char *takes, uint64_t *bytes)
 {
-    uint64_t *bytes = &reading->settings->swap_max;
     *bytes = 0;
     return is_one_of(reading->value, NO "|none") || (settings_parse_size(reading->value, bytes) == 0 && *bytes == 0) ||
-           read_size(reading, reading->value, SMALLEST_SWAP_BYTES,
-                     "a size of at least 1M, such as 512M or 1.5G, or 0 for no swap file", bytes);
+           read_size(reading, reading->value, least, takes, bytes);
+}
+
+static bool read_swap_max(const struct reading *reading)
+{
+    return read_size_or_none(reading, SMALLEST_SWAP_BYTES, TAKES_SWAP_SIZE, &reading->settings->swap_max);
+}
+
+static bool read_job_swap_max(const struct reading *reading)
+{
+    return read_size_or_none(reading, SMALLEST_SWAP_BYTES, TAKES_SWAP_SIZE, &reading->settings->job_swap_max);
+}
+
+static bool read_show_memory(const struct reading *reading)
+{
+    return read_size_or_none(reading, SMALLEST_LIMIT_BYTES, "a size of at least 8M, such as 8G, or off",
+                             &reading->settings->shown_bytes);
 }
 
 /* Defines the reader of an option that is a choice. `result` is an expression of `choice`. */
@@ -307,6 +322,8 @@ CHOICE_READER(read_cell_pages, cell_pages, 1U << choice)
 CHOICE_READER(read_file_pages, file_pages, choice == 0)
 CHOICE_READER(read_clean_pages, clean_pages, (enum clean_choice)choice)
 CHOICE_READER(read_engine, engine, (enum engine_choice)choice)
+CHOICE_READER(read_guard, guard, (enum guard_choice)choice)
+CHOICE_READER(read_loader, loader, (enum loader_choice)choice)
 CHOICE_READER(read_load_control, load_control, choice == 0)
 CHOICE_READER(read_io_uring, io_uring, choice == 0)
 CHOICE_READER(read_sites, sites, choice == 0)
@@ -368,21 +385,32 @@ static bool read_option(const struct option *option, const char *text, struct se
 
 int settings_parse(struct settings *settings, struct settings_request *request, char *const *environment)
 {
-    *settings = (struct settings){.swap_max = UINT64_MAX, .cell_pages = 2, .file_pages = true, .load_control = true};
+    *settings = (struct settings){
+        .swap_max = UINT64_MAX,
+        .job_swap_max = UINT64_MAX,
+        .cell_pages = 2,
+        .file_pages = true,
+        .load_control = true,
+        .only_checks = look_up(environment, SETTINGS_PREFIX "_CHECK") != NULL,
+    };
     *request = (struct settings_request){
         .limit_share = WHOLE_SHARE,
         .tmpdir = look_up(environment, "TMPDIR"),
         .home = look_up(environment, "HOME"),
-        .only_checks = look_up(environment, SETTINGS_PREFIX "_CHECK") != NULL,
     };
     /* A launcher inside a job brings new settings, and asks for them to be checked. */
-    request->descendant = look_up(environment, SETTINGS_PREFIX "_JOB") && !request->only_checks;
+    request->descendant = look_up(environment, SETTINGS_PREFIX "_JOB") && !settings->only_checks;
     for (size_t i = 0; i < COUNT_OF(options); i++) {
         const char *text = look_up(environment, options[i].name);
         if (text && !settings_is_empty(text) && !read_option(&options[i], text, settings, request))
             return -EINVAL;
     }
-    return 0;
+    settings->swap_max = settings->job_swap_max ? settings->swap_max : 0;
+    if (settings->guard != GUARD_SECCOMP || settings->loader != LOADER_NEVER)
+        return 0;
+    os_format(request->complaint, sizeof request->complaint,
+              SETTINGS_PREFIX "LOADER='never' rules out " SETTINGS_PREFIX "GUARD='seccomp'; it takes auto or always");
+    return -EINVAL;
 }
 
 bool settings_is_unknown(const char *entry)

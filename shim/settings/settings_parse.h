@@ -16,7 +16,6 @@ struct settings_request {
     const char *tmpdir;         /* or NULL */
     const char *home;           /* or NULL */
     bool descendant;            /* an earlier process of the job has checked the settings, and warned */
-    bool only_checks;           /* the launcher started this process to have the settings checked */
     char complaint[400];
 };
 
@@ -35,6 +34,9 @@ bool settings_is_unknown(const char *entry);
  * on. */
 int settings_parse_size(const char *text, uint64_t *bytes);
 
-/* The default limit: what the cgroup allows less a margin, or what the machine has available if that is less. `root` is
+/* What the cgroup allows less a margin, or what the machine has available if that is less. `root` is
  * as for os_cgroup_find. */
 size_t settings_available_bytes(const char *root);
+/* That, within Slurm's allocation, which may be enforced by polling and have no cgroup. Unless `for_all_tasks`, it is
+ * divided equally among the tasks of the step on this machine. */
+size_t settings_default_limit(char *const *environment, bool for_all_tasks);

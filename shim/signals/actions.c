@@ -67,7 +67,6 @@ void actions_after_fork(struct task *task)
 void actions_start(struct task *task, signal_entry *entry)
 {
     our_entry = entry;
-    task->signals.actions = &process.actions;
     for (uint64_t owned = OWNED_SIGNALS; owned; owned &= owned - 1) {
         int number = __builtin_ctzll(owned) + 1;
         os_signal_action(number, NULL, &process.actions.of[number]);

@@ -3,8 +3,6 @@
 #include "allocator/space.h"
 #include "shim/task/process.h"
 
-#include <string.h>
-#include <sys/auxv.h>
 #include <sys/resource.h>
 
 /* The stack's limit is raised by this much at a time, or by an eighth of its size if that is more. */
@@ -31,15 +29,12 @@ static long apply(struct rlimit shown, size_t granted)
     return os_syscall(SYS_prlimit64, 0, RLIMIT_STACK, &real, NULL);
 }
 
-void main_stack_start(struct task *task)
+void main_stack_start(struct task *task, uintptr_t top)
 {
-    /* The program's path is the last thing on the stack, unless the loader was run by name and has replaced it. */
-    const char *path = (const char *)getauxval(AT_EXECFN);
     uintptr_t here = (uintptr_t)__builtin_frame_address(0);
-    if ((uintptr_t)path < here || getauxval(AT_BASE) == 0 ||
-        os_syscall(SYS_prlimit64, 0, RLIMIT_STACK, NULL, shown_to(task)) < 0)
+    if (!top || os_syscall(SYS_prlimit64, 0, RLIMIT_STACK, NULL, shown_to(task)) < 0)
         return;
-    stack.top = page_ceil((uintptr_t)path + strlen(path) + 1);
+    stack.top = top;
     stack.granted = page_ceil(stack.top - here) + LEAST_STEP;
     main_stack_restrain(task);
 }

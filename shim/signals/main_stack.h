@@ -5,7 +5,8 @@
 
 #include "shim/task/task.h"
 
-void main_stack_start(struct task *task);
+/* With a `top` of 0 the stack is left alone. */
+void main_stack_start(struct task *task, uintptr_t top);
 /* For a fault. If the address is within the program's limit but past the real one, raises the real one and returns
  * true. */
 bool main_stack_reach(struct task *task, uintptr_t address);

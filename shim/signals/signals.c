@@ -3,8 +3,7 @@
 #include "shim/job/park.h"
 #include "shim/stats/last_words.h"
 #include "shim/task/process.h"
-
-#define CODE_OF_SECCOMP 1
+#include "shim/traps/rules.h"
 
 bool signals_on_stack(const stack_t *stack, uintptr_t address)
 {

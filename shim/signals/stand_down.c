@@ -5,6 +5,7 @@
 #include "allocator/job/member.h"
 #include "allocator/pages/file_pages.h"
 #include "allocator/space.h"
+#include "os/message.h"
 #include "shim/detours/detours.h"
 #include "shim/job/environment.h"
 #include "shim/job/steward.h"
@@ -12,7 +13,9 @@
 #include "shim/signals/signals.h"
 #include "shim/stats/stats.h"
 #include "shim/task/tasks.h"
+#include "shim/traps/trap.h"
 
+#include <string.h>
 #include <time.h>
 
 static atomic_int parked, gone;
@@ -38,7 +41,7 @@ static _Noreturn void leave(struct task *task)
 {
     static const int no_attention = 0;
     signals_return_waiting(task);
-    task_disarm();
+    trap_current()->disarm();
     task->last_context = *task->context;
     task->last_context.mask = signals_mask(task);
     task->last_context.stack = task->signals.stack;
@@ -87,14 +90,14 @@ void stand_down_abandon(const char *deed)
     member_mention_if_unwatched();
 }
 
-/* The guard will no longer hide our descriptors, and a directory or /proc/self/mem would be a way out of a sandbox. */
+/* A directory or /proc/self/mem would be a way out of a sandbox. */
 static void close_our_descriptors(void)
 {
     if (space_has_split_descriptors())
         return;
     member_note_closing();
     file_pages_leave_locked_open();
-    os_fd_close_all();
+    os_fd_close_all(!trap_current()->disarm);
 }
 
 /* Returns only if another thread is leading. */
@@ -126,20 +129,58 @@ static void lead(struct task *task, const char *deed, bool repeats_call)
     leave(task);
 }
 
+static void only_relay_from_now_on(void)
+{
+    gate_enter_alone();
+    if (!atomic_exchange(&process.only_relays, true))
+        close_our_descriptors();
+    gate_leave_alone();
+}
+
+/* For a guard that cannot be taken off. */
+static void keep_only_the_guard(const struct task *task, const char *deed)
+{
+    if (task->in_process)
+        steward_dismiss();
+    stand_down_abandon(deed);
+    if (task->in_process)
+        stats_report();
+    only_relay_from_now_on();
+    if (strcmp(deed, TRACED_DEED) == 0)
+        os_warn("%s is being debugged under the seccomp guard, so its debugger sees memstretch's loader and a SIGSYS for "
+                "each system call; debug it outside the job",
+                environment_program_name());
+}
+
 long stand_down(struct task *task, const char *deed)
 {
-    if (signals_hold(task))
+    if (!signals_hold(task))
+        return CALL_AGAIN;
+    if (trap_current()->disarm)
         lead(task, deed, true);
+    else
+        keep_only_the_guard(task, deed);
     return CALL_AGAIN;
+}
+
+void stand_down_at_start(const char *deed)
+{
+    member_turn_unmanaged(deed);
+    space_abandon();
+    only_relay_from_now_on();
 }
 
 bool stand_down_is_due(const struct task *task)
 {
-    return task->in_process && (process.standing_down || member_has_tracer());
+    return task->in_process && (process.standing_down || (member_has_tracer() && !process.only_relays));
 }
 
 void stand_down_now(struct task *task)
 {
+    if (!trap_current()->disarm) {
+        keep_only_the_guard(task, TRACED_DEED);
+        return;
+    }
     if (!process.standing_down)
         lead(task, TRACED_DEED, false);
     follow(task);

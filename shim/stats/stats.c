@@ -11,12 +11,10 @@
 #include "os/proc.h"
 #include "os/thread.h"
 #include "shim/settings/settings_stats.h"
-#include "shim/stats/sites.h"
 #include "shim/stats/stats_dump.h"
 #include "shim/task/process.h"
 
 #include <fcntl.h>
-#include <pthread.h>
 #include <string.h>
 #include <sys/file.h>
 #include <sys/resource.h>
@@ -34,6 +32,7 @@
 
 static char command[STATS_COMMAND_BYTES];
 static atomic_int reported_pid;
+static void (*describe_section)(struct json *json);
 /* The job's stderr, open in its first process only. Many programs close their own before they exit. */
 static struct os_fd summary_file;
 
@@ -56,20 +55,19 @@ void stats_replace_stderr(void)
     os_syscall(SYS_close, stand_in);
 }
 
-void stats_start(char **arguments)
+bool stats_start(char **arguments)
 {
     if (!process.settings.stats[0])
-        return;
+        return false;
     size_t used = 0;
     for (char **argument = arguments; *argument; argument++)
         used += os_format(command + used, sizeof command - used, argument == arguments ? "%s" : " %s", *argument);
-    if (wants_summary() && member_is_first()) {
-        os_fd_adopt(&summary_file, os_syscall(SYS_dup, STDERR_FILENO));
-        /* Without the guard we see no clone, so a fork handler has to close it in the child. */
-        pthread_atfork(NULL, NULL, stats_close_stderr);
-    }
-    if (!wants_summary() && process.settings.sites)
-        sites_start();
+    return wants_summary() && member_is_first() && os_fd_adopt(&summary_file, os_syscall(SYS_dup, STDERR_FILENO)) == 0;
+}
+
+void stats_add_section(void (*describe)(struct json *json))
+{
+    describe_section = describe;
 }
 
 static uint64_t peak_bytes(void)
@@ -108,7 +106,8 @@ static void describe(struct json *json)
     };
     json_begin(json, NULL, '{');
     stats_describe(json, &subject);
-    sites_describe(json);
+    if (describe_section)
+        describe_section(json);
     json_end(json, '}');
 }
 

@@ -1,8 +1,12 @@
 /* MEMSTRETCH_STATS: the JSON dump, or the summary on stderr. */
 #pragma once
 
-/* Keeps what the report needs and the program may destroy: its command line and its stderr. Starts the sites. */
-void stats_start(char **arguments);
+#include "shim/json/json.h"
+
+/* Keeps what the report needs and the program may destroy: its command line and, if it returns true, its stderr. */
+bool stats_start(char **arguments);
+/* `describe` adds keys to the dump, in a signal handler. */
+void stats_add_section(void (*describe)(struct json *json));
 /* A child that kept our copy of stderr would keep the reader of a pipe waiting. One with its own memory closes it. One
  * that shares the list of our descriptors, but not the descriptors, puts a dummy at that number. Both run in a signal
  * handler. */

@@ -10,12 +10,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#define SYSTEM_LOADER "/lib64/ld-linux-x86-64.so.2"
-#define MUSL_LOADER "/lib/ld-musl-x86_64.so.1"
-/* The kernel follows this many scripts to reach a program. */
-#define MOST_SCRIPTS 5
-/* Loaders are under 1 MiB. This bounds the search of a file that only poses as one. */
-#define MOST_LOADER_BYTES (4 * MIB)
+/* Dynamic linkers are under 1 MiB. This bounds the search of a file that only poses as one. */
+#define MOST_LINKER_BYTES (4 * MIB)
 
 static long open_to_read(int directory, const char *path)
 {
@@ -36,16 +32,18 @@ static int glibc_needed(const struct program_host *host)
     return version > 0 ? version : ELF_VERSION(__GLIBC__, __GLIBC_MINOR__);
 }
 
-/* glibc's loader runs only with the libc of its own release. It holds the text for its --version from 2.33 on; an older
+/* glibc's linker runs only with the libc of its own release. It holds the text for its --version from 2.33 on; an older
  * one is taken to be too old. */
-static enum program_kind judge_loader_file(const struct elf_file *file, const struct program_host *host)
+static enum program_kind judge_linker_file(const struct elf_file *file, const struct program_host *host)
 {
-    int version = elf_file_version_after(file, MOST_LOADER_BYTES, "release version ");
+    if (!host)
+        return PROGRAM_MANAGEABLE;
+    int version = elf_file_version_after(file, MOST_LINKER_BYTES, "release version ");
     if (version > 0)
         return version >= glibc_needed(host) ? PROGRAM_MANAGEABLE : PROGRAM_OLD_GLIBC;
-    if (elf_file_version_after(file, MOST_LOADER_BYTES, "musl libc (") >= 0)
+    if (elf_file_version_after(file, MOST_LINKER_BYTES, "musl libc (") >= 0)
         return PROGRAM_MUSL;
-    return elf_file_version_after(file, MOST_LOADER_BYTES, "GLIBC_") > 0 ? PROGRAM_OLD_GLIBC : PROGRAM_OTHER_LOADER;
+    return elf_file_version_after(file, MOST_LINKER_BYTES, "GLIBC_") > 0 ? PROGRAM_OLD_GLIBC : PROGRAM_OTHER_LINKER;
 }
 
 static bool is_missing(long result, const struct stat *status)
@@ -53,23 +51,23 @@ static bool is_missing(long result, const struct stat *status)
     return result == -ENOENT || result == -ENOTDIR || (result == 0 && !S_ISREG(status->st_mode));
 }
 
-/* Nearly every program names the loader that the host knows, and costs one system call here. */
-static enum program_kind judge_loader(const char *path, const struct program_host *host)
+/* Nearly every program names the linker that the host knows, and costs one system call here. */
+static enum program_kind judge_linker(const char *path, const struct program_host *host)
 {
     struct stat status = {0};
     long result = os_syscall(SYS_newfstatat, AT_FDCWD, path, &status, 0);
     if (is_missing(result, &status))
         return PROGRAM_MISSING;
-    if (result == 0 && status.st_dev == host->loader_device && status.st_ino == host->loader_inode)
+    if (!host || (result == 0 && status.st_dev == host->linker_device && status.st_ino == host->linker_inode))
         return PROGRAM_MANAGEABLE;
-    if (strlen(path) == strlen(MUSL_LOADER) && memcmp(path, MUSL_LOADER, sizeof MUSL_LOADER) == 0)
+    if (strcmp(path, MACHINE_MUSL_LINKER) == 0)
         return PROGRAM_MUSL;
     struct elf_file file;
     long descriptor = open_to_read(AT_FDCWD, path);
     if (descriptor < 0)
-        return PROGRAM_OTHER_LOADER;
+        return PROGRAM_OTHER_LINKER;
     enum program_kind kind =
-        elf_file_begin(&file, (int)descriptor) ? judge_loader_file(&file, host) : PROGRAM_OTHER_LOADER;
+        elf_file_begin(&file, (int)descriptor) ? judge_linker_file(&file, host) : PROGRAM_OTHER_LINKER;
     os_syscall(SYS_close, descriptor);
     return kind;
 }
@@ -78,26 +76,28 @@ static enum program_kind judge_elf(struct program *program, const struct elf_fil
                                    const struct program_host *host)
 {
     const Elf64_Ehdr *header = &file->header;
-    if (header->e_ident[EI_CLASS] == ELFCLASS32)
+    if (header->e_ident[EI_CLASS] == ELFCLASS32 && header->e_machine == MACHINE_32_BIT_ELF)
         return PROGRAM_32_BIT;
-    if (header->e_machine != EM_X86_64)
+    if (header->e_ident[EI_CLASS] == ELFCLASS32 || header->e_machine != MACHINE_ELF)
         return PROGRAM_OTHER_ARCHITECTURE;
+    if (header->e_type == ET_EXEC && header->e_entry >> 32 == MACHINE_LOADER_ADDRESS >> 32)
+        return PROGRAM_OUR_LOADER;
     Elf64_Phdr segment;
     if ((header->e_type != ET_EXEC && header->e_type != ET_DYN) || !elf_file_segment(file, PT_LOAD, &segment))
         return PROGRAM_OTHER_FORMAT;
     if (!elf_file_segment(file, PT_INTERP, &segment))
-        return elf_file_is_shared_object(file) ? judge_loader_file(file, host) : PROGRAM_STATIC;
-    char loader[PATH_MAX + 1];
-    if (segment.p_filesz > PATH_MAX || !elf_file_read(file, segment.p_offset, loader, segment.p_filesz))
+        return elf_file_is_shared_object(file) ? judge_linker_file(file, host) : PROGRAM_STATIC;
+    char linker[PATH_MAX + 1];
+    if (segment.p_filesz > PATH_MAX || !elf_file_read(file, segment.p_offset, linker, segment.p_filesz))
         return PROGRAM_OTHER_FORMAT;
-    loader[segment.p_filesz] = '\0';
-    enum program_kind kind = judge_loader(loader, host);
+    linker[segment.p_filesz] = '\0';
+    enum program_kind kind = judge_linker(linker, host);
     if (kind == PROGRAM_MISSING)
-        os_format(program->culprit, sizeof program->culprit, "%s", loader);
+        os_format(program->culprit, sizeof program->culprit, "%s", linker);
     return kind;
 }
 
-/* The loader ignores LD_PRELOAD in a program that gains privileges. `descriptor` is negative if it cannot be read. */
+/* The dynamic linker ignores LD_PRELOAD in a program that gains privileges. `descriptor` is negative if it cannot be read. */
 static enum program_kind judge_privileges(const struct stat *status, long descriptor, enum program_kind otherwise)
 {
     long user = os_syscall(SYS_getuid);
@@ -115,23 +115,30 @@ static bool is_blank(char letter)
     return letter == ' ' || letter == '\t';
 }
 
-/* Takes the interpreter and its arguments from a line that starts with #!. */
+/* Takes the interpreter and its one argument from a line that starts with #!. */
 static bool read_script_line(struct program *program, const char *line)
 {
-    const char *end = line, *name = line + 2;
+    const char *name = line + 2, *last = line + SCRIPT_LINE_BYTES - 1, *newline = memchr(line, '\n', SCRIPT_LINE_BYTES);
     if (line[0] != '#' || line[1] != '!')
         return false;
-    while (end < line + SCRIPT_LINE_BYTES - 1 && *end && *end != '\n')
-        end++;
+    const char *end = newline ? newline : last;
     while (name < end && is_blank(*name))
         name++;
     const char *rest = name;
-    while (rest < end && !is_blank(*rest))
+    while (rest < end && *rest && !is_blank(*rest))
         rest++;
-    if (rest == name)
+    /* A name that reaches the end of what is read may have been cut short. */
+    if (rest == name || (!newline && rest == last && *last && !is_blank(*last)))
         return false;
-    os_format(program->culprit, sizeof program->culprit, "%.*s", (int)(rest - name), name);
-    os_format(program->arguments, sizeof program->arguments, "%.*s", (int)(end - rest), rest);
+    while (end > rest && is_blank(end[-1]))
+        end--;
+    struct script *script = &program->scripts[program->script_count++];
+    os_format(script->interpreter, sizeof script->interpreter, "%.*s", (int)(rest - name), name);
+    os_format(program->culprit, sizeof program->culprit, "%s", script->interpreter);
+    script->has_argument = rest < end && *rest;
+    while (rest < end && is_blank(*rest))
+        rest++;
+    os_format(script->argument, sizeof script->argument, "%.*s", (int)(end - rest), rest);
     return true;
 }
 
@@ -148,51 +155,73 @@ static bool inspect_open(struct program *program, const struct program_host *hos
     if (!elf_file_is_elf(&file))
         return read_script_line(program, file.start);
     program->kind = judge_elf(program, &file, host);
-    if (program->kind == PROGRAM_MANAGEABLE)
-        program->kind = judge_privileges(status, descriptor, PROGRAM_MANAGEABLE);
+    if (program_suits_loader(program))
+        program->kind = judge_privileges(status, descriptor, program->kind);
     return false;
 }
 
-/* A descriptor that was opened with O_PATH can be executed, but not read. */
-static long reopen(int descriptor)
+const char *program_descriptor_path(char out[PROGRAM_DESCRIPTOR_PATH_BYTES], int descriptor)
 {
-    char path[sizeof "/proc/thread-self/fd/-2147483648"];
-    os_format(path, sizeof path, "/proc/thread-self/fd/%d", descriptor);
-    return open_to_read(AT_FDCWD, path);
+    os_format(out, PROGRAM_DESCRIPTOR_PATH_BYTES, "/proc/thread-self/fd/%d", descriptor);
+    return out;
 }
 
-static bool inspect_file(struct program *program, const struct program_host *host, int directory, const char *path,
-                         int flags)
+bool program_path_is_by_descriptor(struct exec_path path)
+{
+    return path.directory != AT_FDCWD && path.text[0] != '/';
+}
+
+long program_open(struct exec_path path)
+{
+    char by_name[PROGRAM_DESCRIPTOR_PATH_BYTES];
+    if (path.flags & AT_EMPTY_PATH)
+        return open_to_read(AT_FDCWD, program_descriptor_path(by_name, path.directory));
+    return open_to_read(path.directory, path.text);
+}
+
+static bool inspect_file(struct program *program, const struct program_host *host, struct exec_path path)
 {
     struct stat status = {0};
-    long result = os_syscall(SYS_newfstatat, directory, path, &status, flags & (AT_EMPTY_PATH | AT_SYMLINK_NOFOLLOW));
+    long result = os_syscall(SYS_newfstatat, path.directory, path.text, &status, path.flags);
     if (is_missing(result, &status)) {
         program->kind = PROGRAM_MISSING;
         return false;
     }
-    if ((flags & AT_EMPTY_PATH) && !(os_syscall(SYS_fcntl, directory, F_GETFL) & O_PATH))
-        return inspect_open(program, host, directory, &status);
-    long descriptor = flags & AT_EMPTY_PATH ? reopen(directory) : open_to_read(directory, path);
+    /* A descriptor that was opened with O_PATH can be executed, but not read. */
+    if ((path.flags & AT_EMPTY_PATH) && !(os_syscall(SYS_fcntl, path.directory, F_GETFL) & O_PATH))
+        return inspect_open(program, host, path.directory, &status);
+    long descriptor = program_open(path);
     bool is_script = inspect_open(program, host, descriptor, &status);
     if (descriptor >= 0)
         os_syscall(SYS_close, descriptor);
     return is_script;
 }
 
-void program_inspect(struct program *program, const struct program_host *host, int directory, const char *path,
-                     int flags)
+void program_inspect(struct program *program, const struct program_host *host, struct exec_path path)
 {
-    program->culprit[0] = program->arguments[0] = '\0';
-    bool is_script = inspect_file(program, host, directory, path, flags);
-    for (int scripts = 1; is_script && scripts <= MOST_SCRIPTS; scripts++)
-        is_script = inspect_file(program, host, AT_FDCWD, program->culprit, 0);
+    program->culprit[0] = '\0';
+    program->script_count = 0;
+    while (inspect_file(program, host, path) && program->script_count <= MOST_SCRIPTS)
+        path = (struct exec_path){AT_FDCWD, program->scripts[program->script_count - 1].interpreter, 0};
+}
+
+bool program_is_privileged(const struct program *program)
+{
+    return program->kind == PROGRAM_SETUID || program->kind == PROGRAM_SETGID || program->kind == PROGRAM_CAPABILITIES;
+}
+
+bool program_suits_loader(const struct program *program)
+{
+    enum program_kind kind = program->kind;
+    return kind == PROGRAM_MANAGEABLE || kind == PROGRAM_STATIC || kind == PROGRAM_MUSL || kind == PROGRAM_OLD_GLIBC ||
+           kind == PROGRAM_OTHER_LINKER;
 }
 
 /* We cannot adjust LD_PRELOAD for what an unmanaged program starts, so pass it on only if the system's own programs can
- * load the library. If the system's loader and /lib both exist, so does the $LIB of GLIBC_ONLY. */
+ * load the library. If the system's linker and /lib both exist, so does the $LIB of GLIBC_ONLY. */
 static enum program_preload preload_for_descendants(const struct program_host *host)
 {
-    bool fits = judge_loader(SYSTEM_LOADER, host) == PROGRAM_MANAGEABLE &&
+    bool fits = judge_linker(MACHINE_GLIBC_LINKER, host) == PROGRAM_MANAGEABLE &&
                 os_syscall(SYS_faccessat, AT_FDCWD, "/lib", X_OK) == 0;
     return fits ? PRELOAD_GLIBC_ONLY : PRELOAD_NONE;
 }
@@ -230,11 +259,12 @@ void program_describe(const struct program *program, const struct program_host *
         [PROGRAM_MUSL] = "built for musl",
         [PROGRAM_32_BIT] = "a 32-bit program",
         [PROGRAM_OTHER_ARCHITECTURE] = "built for another architecture",
-        [PROGRAM_OLD_GLIBC] = "on a glibc too old for this build of memstretch",
-        [PROGRAM_OTHER_LOADER] = "built for a loader that is not glibc's",
+        [PROGRAM_OLD_GLIBC] = "on a glibc too old for the library",
+        [PROGRAM_OTHER_LINKER] = "built for a dynamic linker that is not glibc's",
+        [PROGRAM_OUR_LOADER] = "memstretch's loader",
     };
     size_t length = os_format(text, capacity, "%s", words[program->kind]);
-    if (program->kind == PROGRAM_OLD_GLIBC) {
+    if (program->kind == PROGRAM_OLD_GLIBC && host) {
         int needed = glibc_needed(host);
         os_format(text + length, capacity - length, ", which needs %d.%d", needed / ELF_VERSION(1, 0),
                   needed % ELF_VERSION(1, 0));

@@ -1,15 +1,15 @@
-/* Tells from a program's file whether it can load the library, for exec, the launcher and doctor alike. It follows
- * scripts to their interpreters as the kernel does.
- *
- * Safe in a signal handler. The launcher's `inspect` has no libc, so this calls nothing of it but memcpy, memset,
- * memcmp and strlen. */
+/* Tells from a program's file whether it can load the library or needs the loader, for exec, the launcher and doctor
+ * alike. It follows scripts to their interpreters as the kernel does. Safe in a signal handler. */
 #pragma once
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
 /* The kernel reads this much of a script's first line. */
 #define SCRIPT_LINE_BYTES 256
+/* It follows this many scripts to reach a program. */
+#define MOST_SCRIPTS 5
 
 /* Put before the library's path, this hides it from musl. glibc expands $LIB to a directory at most three deep, so the
  * path stays the same. musl takes it literally, finds no such file, and passes over it without a word. */
@@ -29,7 +29,8 @@ enum program_kind {
     PROGRAM_32_BIT,
     PROGRAM_OTHER_ARCHITECTURE,
     PROGRAM_OLD_GLIBC,
-    PROGRAM_OTHER_LOADER,
+    PROGRAM_OTHER_LINKER,
+    PROGRAM_OUR_LOADER,
 };
 
 /* What to put in LD_PRELOAD. */
@@ -42,18 +43,41 @@ enum program_preload {
 /* What programs are judged against. */
 struct program_host {
     const char *library;
-    uint64_t loader_device, loader_inode; /* of a loader that is known to take the library, or zeros */
+    uint64_t linker_device, linker_inode; /* of a dynamic linker that is known to take the library, or zeros */
+};
+
+/* The file that an exec names, as execveat does. AT_EMPTY_PATH comes only with an empty text. */
+struct exec_path {
+    int directory;
+    const char *text;
+    int flags;
+};
+
+struct script {
+    char interpreter[SCRIPT_LINE_BYTES], argument[SCRIPT_LINE_BYTES];
+    bool has_argument;
 };
 
 struct program {
     enum program_kind kind;
-    char culprit[SCRIPT_LINE_BYTES];   /* the interpreter or missing loader that `kind` is about; empty for itself */
-    char arguments[SCRIPT_LINE_BYTES]; /* what follows the interpreter on the script's first line */
+    char culprit[SCRIPT_LINE_BYTES]; /* the interpreter or missing linker that `kind` is about; empty for itself */
+    struct script scripts[MOST_SCRIPTS + 1]; /* the first lines on the way to it */
+    size_t script_count;
 };
 
-/* `flags` are those of execveat. Give AT_EMPTY_PATH only with an empty path: only the kernel reads the path. */
-void program_inspect(struct program *program, const struct program_host *host, int directory, const char *path,
-                     int flags);
+/* With no host, any dynamic program is taken to be PROGRAM_MANAGEABLE, which saves reading its linker. */
+void program_inspect(struct program *program, const struct program_host *host, struct exec_path path);
 enum program_preload program_preload(const struct program *program, const struct program_host *host);
+bool program_is_privileged(const struct program *program);
+/* Whether the loader could run it as the kernel would, as far as its kind tells. */
+bool program_suits_loader(const struct program *program);
 /* Words that follow "X is ". */
 void program_describe(const struct program *program, const struct program_host *host, char *text, size_t capacity);
+
+#define PROGRAM_DESCRIPTOR_PATH_BYTES sizeof "/proc/thread-self/fd/-2147483648"
+
+/* Returns `out`. */
+const char *program_descriptor_path(char out[PROGRAM_DESCRIPTOR_PATH_BYTES], int descriptor);
+bool program_path_is_by_descriptor(struct exec_path path);
+/* Opens the file anew, to be read. */
+long program_open(struct exec_path path);

@@ -47,6 +47,15 @@ static inline void context_set_stack_pointer(struct context *context, uintptr_t 
     context->machine.gregs[REG_RSP] = (greg_t)address;
 }
 
+/* Whether the next two mean anything. gVisor does not say what kind of access a fault was. */
+static inline bool context_tells_access(const struct context *context)
+{
+    enum {
+        PAGE_FAULT = 14
+    };
+    return context->machine.gregs[REG_TRAPNO] == PAGE_FAULT;
+}
+
 static inline bool context_was_writing(const struct context *context)
 {
     return context->machine.gregs[REG_ERR] & 2;
@@ -96,6 +105,12 @@ bool frame_is_copying(const struct context *context);
 void frame_fail_copy(struct context *context);
 /* Emulates the rdtsc of os_cycles in a thread that has disabled it with PR_SET_TSC. False for any other fault. */
 bool frame_read_cycles(struct context *context, const siginfo_t *info);
+
+/* The codecs read the stack protector's canary from the thread control block, which a program with no libc does not have.
+ * If that was this fault, gives the thread a block of ours and returns true. */
+bool frame_supply_thread_block(const struct context *context, const siginfo_t *info);
+/* The address from which the kernel sees the system call of frame_call come. */
+uintptr_t frame_call_address(void);
 
 /* frame_x86_64.S */
 /* Returns CALL_AGAIN if `*attention` is set at any moment before the kernel has finished. */

@@ -1,6 +1,8 @@
 #include "shim/task/frame.h"
 
-#include <linux/audit.h>
+#include "os/own_code.h"
+
+#include <asm/prctl.h>
 #include <linux/prctl.h>
 #include <string.h>
 
@@ -157,10 +159,28 @@ bool frame_read_cycles(struct context *context, const siginfo_t *info)
     return true;
 }
 
+bool frame_supply_thread_block(const struct context *context, const siginfo_t *info)
+{
+    enum {
+        CANARY_OFFSET = 0x28
+    };
+    static uintptr_t block[CANARY_OFFSET / sizeof(uintptr_t) + 1];
+    uintptr_t base = 1;
+    return info->si_signo == SIGSEGV && info->si_code > 0 && (uintptr_t)info->si_addr == CANARY_OFFSET &&
+           own_code_holds(context_instruction_pointer(context)) && !frame_is_copying(context) &&
+           os_syscall(SYS_arch_prctl, ARCH_GET_FS, &base) == 0 && !base &&
+           os_syscall(SYS_arch_prctl, ARCH_SET_FS, block) == 0;
+}
+
+uintptr_t frame_call_address(void)
+{
+    return (uintptr_t)frame_call_done;
+}
+
 bool context_pass_foreign_call(struct context *context, const siginfo_t *info)
 {
     greg_t *registers = context->machine.gregs;
-    if (info->si_arch == AUDIT_ARCH_X86_64)
+    if (info->si_arch == MACHINE_AUDIT_ARCH)
         return false;
     const long arguments[6] = {registers[REG_RBX], registers[REG_RCX], registers[REG_RDX],
                                registers[REG_RSI], registers[REG_RDI], registers[REG_RBP]};

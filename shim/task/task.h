@@ -58,6 +58,7 @@ struct task {
     bool resets_handlers;     /* CLONE_CLEAR_SIGHAND, until it has begun */
     struct context *context;  /* the program's registers, while our code runs */
     volatile int direct_call;
+    long last_call; /* the number of the one before the present */
     uintptr_t robust_list;
     void *scratch; /* outlives an exec by a child that shares the memory */
     size_t scratch_bytes;

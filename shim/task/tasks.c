@@ -4,15 +4,11 @@
 #include "allocator/base/gate.h"
 #include "allocator/engine/engine.h"
 #include "allocator/fault/fault.h"
-#include "allocator/heap/jemalloc.h"
 #include "os/memory.h"
+#include "shim/traps/trap.h"
 
 #include <linux/futex.h>
-#include <linux/prctl.h>
 #include <string.h>
-
-/* From the linker: the bounds of this library's code, whose system calls are not trapped. */
-extern const char library_start[] __asm__("__ehdr_start"), library_code_end[] __asm__("__etext");
 
 struct task *task_create(void)
 {
@@ -31,6 +27,20 @@ struct task *task_create(void)
     task->signals.stack.ss_flags = SS_DISABLE;
     task->state = TASK_RUNNING;
     threads_attach(&task->record);
+    return task;
+}
+
+struct task *task_create_first(void)
+{
+    gate_enter_alone();
+    struct task *task = process.tasks ? process.tasks : task_create();
+    gate_leave_alone();
+    process.pid = (int)os_syscall(SYS_getpid);
+    if (task) {
+        task->tid = process.pid;
+        task->in_process = true;
+        task->signals.actions = &process.actions;
+    }
     return task;
 }
 
@@ -65,13 +75,7 @@ int task_arm(struct task *task)
     /* After a fork it is set already, and in use. */
     if (result < 0 && result != -EPERM)
         return (int)result;
-    return (int)os_syscall(SYS_prctl, PR_SET_SYSCALL_USER_DISPATCH, PR_SYS_DISPATCH_ON, library_start,
-                           (uintptr_t)library_code_end - (uintptr_t)library_start, NULL);
-}
-
-void task_disarm(void)
-{
-    os_syscall(SYS_prctl, PR_SET_SYSCALL_USER_DISPATCH, PR_SYS_DISPATCH_OFF, 0, 0, NULL);
+    return trap_current()->arm();
 }
 
 void task_pin(struct task *task, uintptr_t address, size_t size, bool written)

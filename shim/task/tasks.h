@@ -9,9 +9,10 @@ void task_destroy(struct task *task);
 void task_reap_exited(void);
 void task_count_running(int change);
 
+/* At start-up: the main thread's task, which the first call makes. Takes the gate itself. */
+struct task *task_create_first(void);
 /* Puts the calling thread under the guard. */
 int task_arm(struct task *task);
-void task_disarm(void);
 
 /* Keeps pages open until the system call ends. */
 void task_pin(struct task *task, uintptr_t address, size_t size, bool written);

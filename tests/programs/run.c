@@ -30,6 +30,19 @@ static const char *library_folder(void)
     return getenv("MEMSTRETCH__TEST_CHECKED") ? "lib/checked" : "lib";
 }
 
+bool is_variant(const char *name)
+{
+    const char *variant = getenv("MEMSTRETCH__TEST_VARIANT");
+    return variant && strcmp(variant, name) == 0;
+}
+
+static char *scenarios_entry(void)
+{
+    return is_variant("static") ? "SCENARIOS=" BUILD_DIRECTORY "/scenarios/static"
+           : is_variant("musl") ? "SCENARIOS=" BUILD_DIRECTORY "/scenarios/musl"
+                                : "SCENARIOS=" BUILD_DIRECTORY "/scenarios";
+}
+
 static char *read_file(const char *path)
 {
     struct stat status;
@@ -45,7 +58,7 @@ static _Noreturn void become(const char *line)
 {
     char *environment[] = {"PATH=/usr/bin:/bin:/usr/sbin:/sbin",
                            "LC_ALL=C",
-                           ("SCENARIOS=" BUILD_DIRECTORY "/scenarios"),
+                           scenarios_entry(),
                            ("BUILD=" BUILD_DIRECTORY),
                            ("SOURCE=" SOURCE_DIRECTORY),
                            NULL};
@@ -64,13 +77,29 @@ static _Noreturn void become(const char *line)
     _exit(NOT_FOUND);
 }
 
+/* Linux before 5.3 has no descriptor to wait on, so there it looks a hundred times a second. */
 static bool ends_in_time(pid_t child)
 {
     struct pollfd ended = {(int)syscall(SYS_pidfd_open, child, 0), POLLIN, 0};
-    cr_assert(ended.fd >= 0);
-    bool in_time = poll(&ended, 1, 1000 * (is_long_run() ? LONG_HANG_SECONDS : HANG_SECONDS)) > 0;
+    siginfo_t end = {0};
+    for (int looks = 100 * (is_long_run() ? LONG_HANG_SECONDS : HANG_SECONDS); looks && !end.si_pid; looks--) {
+        poll(&ended, 1, 10);
+        waitid(P_PID, (id_t)child, &end, WEXITED | WNOHANG | WNOWAIT);
+    }
     close(ended.fd);
-    return in_time;
+    return end.si_pid != 0;
+}
+
+static char *managed_line(const char *command, const char *settings, const char *dumps)
+{
+    char *line;
+    const char *form = is_variant("static") || is_variant("musl")
+                           ? "export HOME=$PWD MEMSTRETCH_STATS=$PWD/%2$s/%%p %3$s %4$s; exec $BUILD/%1$s/memstretch/load %5$s"
+                           : "export HOME=$PWD LD_PRELOAD=$BUILD/%1$s/libmemstretch.so MEMSTRETCH_STATS=$PWD/%2$s/%%p "
+                             "%3$s %4$s; exec %5$s";
+    cr_assert(asprintf(&line, form, library_folder(), dumps, is_variant("seccomp") ? "MEMSTRETCH_GUARD=seccomp" : "",
+                       settings, command) > 0);
+    return line;
 }
 
 struct run run_command(const char *command, const char *settings)
@@ -81,10 +110,7 @@ struct run run_command(const char *command, const char *settings)
     snprintf(run.dumps, sizeof run.dumps, ".dumps%d", runs++);
     cr_assert(mkdir(run.dumps, 0700) == 0 && chmod(run.dumps, 0777) == 0);
     if (settings)
-        cr_assert(
-            asprintf(&line,
-                     "export HOME=$PWD LD_PRELOAD=$BUILD/%s/libmemstretch.so MEMSTRETCH_STATS=$PWD/%s/%%p %s; exec %s",
-                     library_folder(), run.dumps, settings, command) > 0);
+        line = managed_line(command, settings, run.dumps);
     else
         cr_assert(asprintf(&line, "export HOME=$PWD; exec %s", command) > 0);
     pid_t child = fork();

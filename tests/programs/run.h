@@ -1,6 +1,9 @@
 /* Runs a command plainly or under the built library, in the test's scratch directory, and looks at it from outside.
  * A command is a line for sh, whose last program replaces the shell. It can use $SCENARIOS, $BUILD and $SOURCE.
- * If MEMSTRETCH__TEST_CHECKED is set, the library is the one with assertions. */
+ * If MEMSTRETCH__TEST_CHECKED is set, the library is the one with assertions. MEMSTRETCH__TEST_VARIANT may be
+ *
+ *     seccomp         for that guard, and so the loader
+ *     static, musl    for scenarios that are built that way, and so the loader */
 #pragma once
 
 #include "tests/scratch.h"
@@ -48,3 +51,4 @@ uint64_t expect_same(const char *command, const char *settings);
 
 /* Whether scripts/test --long is running. */
 bool is_long_run(void);
+bool is_variant(const char *name);

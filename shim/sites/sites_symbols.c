@@ -1,4 +1,4 @@
-#include "shim/stats/sites_symbols.h"
+#include "shim/sites/sites_symbols.h"
 
 #include "os/message.h"
 #include "os/proc.h"

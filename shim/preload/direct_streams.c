@@ -1,10 +1,10 @@
 /* All of this runs as the program's code. Whatever cannot be done directly goes to libc's own function. */
-#include "shim/guard/direct_streams.h"
+#include "shim/preload/direct_streams.h"
 
 #include "allocator/pages/regions.h"
 #include "os/libc/libc_symbols.h"
 #include "os/libc/loaded.h"
-#include "shim/guard/direct_calls.h"
+#include "shim/preload/direct_calls.h"
 #include "shim/task/frame.h"
 
 #include <stdio.h>

@@ -2,7 +2,7 @@
  * displace libgcc's. Runs as the program's code, inside malloc, and may call malloc. */
 #pragma once
 
-#include "shim/stats/sites_table.h"
+#include "shim/sites/sites_table.h"
 
 /* Loads libunwind, or warns that it cannot. False if malloc's caller makes this a bad moment: try again later. */
 bool sites_unwind_load(const void *caller);

@@ -1,5 +1,5 @@
-/* The library's own string functions, local to it like those of libc_functions.c. They see only short texts, for which
- * a plain loop costs less than finding libc's code and faulting it in. The search of libc's symbols uses them too. */
+/* Our own string functions, local to the library or the loader. They see only short texts, for which a plain loop costs
+ * less than finding libc's code and faulting it in. The search of libc's symbols uses them too. */
 #include "os/message.h"
 
 #include <stdint.h>

@@ -1,7 +1,7 @@
 /* The hottest calls of libc, made with no trap when their one buffer is open already. Anything else goes on to libc,
  * and so through the guard. This runs as the program's code: a signal may come at any instruction, and its handler may
  * make calls of its own, so our signal entry cancels a direct call that has not begun. */
-#include "shim/guard/direct_calls.h"
+#include "shim/preload/direct_calls.h"
 
 #include "allocator/fault/fault.h"
 #include "allocator/pages/file_pages.h"
@@ -117,7 +117,7 @@ long direct_calls_try(long number, const long arguments[6], int descriptor, stru
             errno = (int)-done;                                                                                 \
         return (result)(done < 0 ? -1 : done);                                                                  \
     }
-#include "shim/guard/direct_calls.def"
+#include "shim/preload/direct_calls.def"
 #undef DIRECT
 // NOLINTEND(bugprone-macro-parentheses, readability-inconsistent-declaration-parameter-name)
 
@@ -127,7 +127,7 @@ void direct_calls_start(bool guarded)
 #define DIRECT(result, name, ...)          \
     next_##name = dlsym(RTLD_NEXT, #name); \
     guarded = guarded && libc_holds(next_##name);
-#include "shim/guard/direct_calls.def"
+#include "shim/preload/direct_calls.def"
 #undef DIRECT
     process.direct_calls_allowed = guarded;
 }

@@ -1,4 +1,4 @@
-#include "shim/stats/sites_unwind.h"
+#include "shim/sites/sites_unwind.h"
 
 #include "os/message.h"
 

@@ -1,4 +1,4 @@
-/* What os/ needs from x86-64: the page size, the syscall instruction, a spin hint, a cycle counter and clone. */
+/* See machine.h. */
 #pragma once
 
 #include <stddef.h>
@@ -6,6 +6,23 @@
 
 #define PAGE_BITS 12
 #define PAGE_BYTES ((size_t)1 << PAGE_BITS)
+
+#define MACHINE_ELF 62                /* EM_X86_64 */
+#define MACHINE_32_BIT_ELF 3          /* EM_386 */
+#define MACHINE_AUDIT_ARCH 0xc000003e /* how seccomp and SIGSYS name the ABI */
+#define MACHINE_32_BIT_EXECVE 11
+#define MACHINE_32_BIT_EXECVEAT 358
+#define MACHINE_GLIBC_LINKER "/lib64/ld-linux-x86-64.so.2"
+#define MACHINE_MUSL_LINKER "/lib/ld-musl-x86_64.so.1"
+
+/* Where the kernel puts a position-independent program, before it adds a random offset. */
+#define MACHINE_PROGRAM_ADDRESS 0x555555554000
+/* Our own mappings go from here up to the loader, just below that. This is far from a program's mappings in both the
+ * top-down and the legacy layout. ThreadSanitizer and MemorySanitizer refuse to start if anything is mapped outside a few
+ * ranges, and this lies in one that both allow. */
+#define MACHINE_OWN_AREA 0x550000000000
+/* A multiple of 4 GiB. A filter that an earlier release has installed knows it, so it never changes. */
+#define MACHINE_LOADER_ADDRESS 0x554000000000
 
 static inline long os_syscall6(long number, long a, long b, long c, long d, long e, long f)
 {

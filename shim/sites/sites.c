@@ -1,12 +1,12 @@
-#include "shim/stats/sites.h"
+#include "shim/sites/sites.h"
 
 #include "allocator/heap/heap.h"
 #include "allocator/job/tally.h"
 #include "allocator/pages/pages.h"
 #include "os/memory.h"
 #include "os/message.h"
-#include "shim/stats/sites_symbols.h"
-#include "shim/stats/sites_unwind.h"
+#include "shim/sites/sites_symbols.h"
+#include "shim/sites/sites_unwind.h"
 
 #include <pthread.h>
 #include <stdatomic.h>

@@ -1,6 +1,6 @@
-#include "shim/calls/leak_checkers.h"
+#include "shim/preload/hidden_data.h"
 
-#include "allocator/heap/jemalloc.h"
+#include "allocator/tables/span.h"
 #include "os/libc/loaded.h"
 
 #include <dlfcn.h>
@@ -11,7 +11,7 @@
 /* From the linker. */
 extern ElfW(Ehdr) own_header __asm__("__ehdr_start");
 
-void leak_checkers_hide_our_data(bool heap_is_ours)
+void hide_data_from_leak_checkers(bool heap_is_ours)
 {
     if (heap_is_ours && dlsym(RTLD_DEFAULT, "malloc") == (void *)malloc)
         return;

@@ -1,4 +1,4 @@
-#include "shim/stats/sites_table.h"
+#include "shim/sites/sites_table.h"
 
 #include "tests/random.h"
 

@@ -1,4 +1,4 @@
-#include "shim/deep_bind.h"
+#include "shim/preload/deep_bind.h"
 
 #include "allocator/heap/heap.h"
 #include "allocator/tables/span.h"

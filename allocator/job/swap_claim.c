@@ -1,0 +1,30 @@
+#include "allocator/job/swap_claim.h"
+
+/* The claim is published before the sum is read, so of two members that race at least one sees the other. */
+bool swap_claim_set(struct job *job, struct member *row, uint64_t bytes, uint64_t most)
+{
+    uint64_t before = atomic_exchange(&row->swap.own_bytes, bytes), sum = 0;
+    if (bytes <= before)
+        return true;
+    FOR_EACH_MEMBER (each, job)
+        sum += each->swap.own_bytes + each->swap.inherited_bytes;
+    if (sum > most)
+        row->swap.own_bytes = before;
+    return sum <= most;
+}
+
+void swap_claim_pass_on(struct job *job, struct member *row, uint64_t token)
+{
+    struct member *heir = NULL;
+    uint64_t bytes = row->swap.own_bytes + row->swap.inherited_bytes;
+    if (!job->bounds_swap)
+        return;
+    FOR_EACH_MEMBER (child, job) {
+        if (child == row || child->swap.forked_from != token >> 32)
+            continue;
+        child->swap.forked_from = heir ? heir->token >> 32 : row->swap.forked_from;
+        child->swap.inherited_bytes += heir ? 0 : bytes;
+        heir = heir ? heir : child;
+    }
+    row->swap.own_bytes = row->swap.inherited_bytes = 0;
+}
