@@ -98,7 +98,8 @@ struct job {
     atomic_uint bell;             /* a futex that wakes the stewards */
     atomic_uint serial, rows;     /* rows ever used */
     atomic_bool bounds_swap;      /* some member has claimed disk space */
-    atomic_bool warned, warned_of_thrashing, warned_of_io_uring;
+    atomic_bool warned, warned_of_thrashing;
+    atomic_uint mentioned_topics; /* a bit for each of member.h */
 
     /* The member that moves `next_load_review` on has `load_control` to itself, until it does so again. */
     _Atomic uint64_t next_load_review;

@@ -36,9 +36,9 @@ size_t member_highest_limit(void)
     return self_membership()->group ? own : size_max(own, self_job()->highest_limit);
 }
 
-bool member_may_mention_io_uring(void)
+bool member_may_mention(enum topic topic)
 {
-    return !atomic_exchange(&self_job()->warned_of_io_uring, true);
+    return !(atomic_fetch_or(&self_job()->mentioned_topics, 1U << topic) >> topic & 1);
 }
 
 void member_turn_unmanaged(const char *deed)

@@ -14,8 +14,14 @@ const struct job *member_job(void);
 const struct figures *member_figures(void);
 /* The limit to report: the highest that has applied to this process. */
 size_t member_highest_limit(void);
-/* True for only one caller in the job, so that the io_uring warning is given once. */
-bool member_may_mention_io_uring(void);
+
+enum topic {
+    TOPIC_IO_URING,
+    TOPIC_DEBUGGER,
+};
+
+/* True for only one caller in the job, so that the warning is given once. */
+bool member_may_mention(enum topic topic);
 
 /* From now on the census counts this process from outside. `deed` completes "the program ...". */
 void member_turn_unmanaged(const char *deed);

@@ -1,11 +1,14 @@
 #include "shim/calls/tracing.h"
 
 #include "allocator/job/member.h"
+#include "os/message.h"
 #include "os/proc.h"
 #include "os/thread.h"
 #include "shim/calls/leak_checkers.h"
 #include "shim/calls/pass.h"
+#include "shim/job/environment.h"
 #include "shim/signals/stand_down.h"
+#include "shim/traps/trap.h"
 
 #include <linux/ptrace.h>
 #include <string.h>
@@ -60,14 +63,27 @@ static long attach_to_sharer(struct call *call)
     return result;
 }
 
+/* A debugger would find the loader in the program's place, and would hang or lose calls at the guard's signals. */
+static long refuse_debugger(void)
+{
+    if (os_has_stderr() && member_may_mention(TOPIC_DEBUGGER))
+        os_warn("%s cannot trace a process of the job under the seccomp guard; run it outside the job",
+                environment_program_name());
+    return -EPERM;
+}
+
 long call_ptrace(struct task *task, struct call *call)
 {
     long request = call->arguments[0];
-    if (request == PTRACE_TRACEME)
-        return call_pass_unmanaged(task, call, TRACED_DEED);
+    bool attaches = request == PTRACE_ATTACH || request == PTRACE_SEIZE;
     bool stops_sharer = request == PTRACE_ATTACH && !task->in_process && !task->borrowed;
+    if (trap_outlives_exec() &&
+        (request == PTRACE_TRACEME || (attaches && !stops_sharer && member_of_any_job((int)call->arguments[1]))))
+        return refuse_debugger();
+    if (request == PTRACE_TRACEME)
+        return stand_down(task, TRACED_DEED);
     long result = stops_sharer ? attach_to_sharer(call) : call_pass(task, call);
-    if (result == 0 && (request == PTRACE_ATTACH || request == PTRACE_SEIZE))
+    if (result == 0 && attaches)
         member_tell_tracee((int)call->arguments[1]);
     if (result == 0)
         leak_checkers_correct_registers(call);

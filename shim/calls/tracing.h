@@ -1,6 +1,6 @@
 /* Debuggers and probes. A traced process would stop at each of our signals, and its debugger would not find its evicted
  * pages. So one that a member of the job traces runs unmanaged. A tracer outside the job changes nothing, since the
- * user chose to trace memstretch too. */
+ * user chose to trace memstretch too. The seccomp guard cannot be taken off, so under it tracing is refused. */
 #pragma once
 
 #include <stdbool.h>

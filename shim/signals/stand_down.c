@@ -5,7 +5,6 @@
 #include "allocator/job/member.h"
 #include "allocator/pages/file_pages.h"
 #include "allocator/space.h"
-#include "os/message.h"
 #include "shim/detours/detours.h"
 #include "shim/job/environment.h"
 #include "shim/job/steward.h"
@@ -15,7 +14,6 @@
 #include "shim/task/tasks.h"
 #include "shim/traps/trap.h"
 
-#include <string.h>
 #include <time.h>
 
 static atomic_int parked, gone;
@@ -146,10 +144,6 @@ static void keep_only_the_guard(const struct task *task, const char *deed)
     if (task->in_process)
         stats_report();
     only_relay_from_now_on();
-    if (strcmp(deed, TRACED_DEED) == 0)
-        os_warn("%s is being debugged under the seccomp guard, so its debugger sees memstretch's loader and a SIGSYS for "
-                "each system call; debug it outside the job",
-                environment_program_name());
 }
 
 long stand_down(struct task *task, const char *deed)
@@ -172,15 +166,11 @@ void stand_down_at_start(const char *deed)
 
 bool stand_down_is_due(const struct task *task)
 {
-    return task->in_process && (process.standing_down || (member_has_tracer() && !process.only_relays));
+    return task->in_process && (process.standing_down || (member_has_tracer() && trap_current()->disarm));
 }
 
 void stand_down_now(struct task *task)
 {
-    if (!trap_current()->disarm) {
-        keep_only_the_guard(task, TRACED_DEED);
-        return;
-    }
     if (!process.standing_down)
         lead(task, TRACED_DEED, false);
     follow(task);

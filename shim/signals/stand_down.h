@@ -18,5 +18,4 @@ void stand_down_abandon(const char *deed);
 /* Whether another thread is standing down, or a debugger has attached. If so, hold the signals and call stand_down_now.
  */
 bool stand_down_is_due(const struct task *task);
-/* Returns only if the guard stays. */
-void stand_down_now(struct task *task);
+_Noreturn void stand_down_now(struct task *task);

@@ -34,7 +34,7 @@ void last_words_say(struct task *task, bool has_failed)
     struct task *nobody = NULL;
     if (!atomic_compare_exchange_strong(&process.ender, &nobody, task))
         last_words_give_way(task);
-    if (has_failed && refused_io_uring == process.pid && os_has_stderr() && member_may_mention_io_uring())
+    if (has_failed && refused_io_uring == process.pid && os_has_stderr() && member_may_mention(TOPIC_IO_URING))
         os_warn("%s failed after it was told that io_uring is absent; if it needs that, set MEMSTRETCH_IO_URING=on, "
                 "and it will run unmanaged",
                 environment_program_name());

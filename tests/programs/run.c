@@ -36,6 +36,12 @@ bool is_variant(const char *name)
     return variant && strcmp(variant, name) == 0;
 }
 
+void skip_without_library(void)
+{
+    if (getenv("MEMSTRETCH__TEST_VARIANT"))
+        cr_skip_test("this needs the library, and the variant uses the loader");
+}
+
 static char *scenarios_entry(void)
 {
     return is_variant("static") ? "SCENARIOS=" BUILD_DIRECTORY "/scenarios/static"

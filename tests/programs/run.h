@@ -52,3 +52,5 @@ uint64_t expect_same(const char *command, const char *settings);
 /* Whether scripts/test --long is running. */
 bool is_long_run(void);
 bool is_variant(const char *name);
+/* Skips a test of what only the preloaded library does, in a variant that starts all programs through the loader. */
+void skip_without_library(void);

@@ -9,12 +9,12 @@ PROGRAM_SUITE(allowed_calls);
 
 #define LISTS "$SOURCE/tests/programs/calls/allowed_calls/"
 
-/* advice.c makes the program's own mincore. adopt.c makes one only where there is no filter. tracing.c calls ptrace
- * only after the program has. */
+/* advice.c makes the program's own mincore. adopt.c and seccomp.c make theirs only where there is no filter.
+ * tracing.c calls ptrace only after the program has. */
 Test(allowed_calls, systemd_lists_all_that_we_make)
 {
     cr_expect_str_eq(run_command(LISTS "missing.sh systemd", NULL).out,
-                     "adopt.c:mincore\nadvice.c:mincore\ntracing.c:ptrace\n");
+                     "adopt.c:mincore\nadvice.c:mincore\nseccomp.c:seccomp\ntracing.c:ptrace\n");
 }
 
 /* These filters answer with an error, and both calls have a fallback. */

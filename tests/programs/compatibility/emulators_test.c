@@ -1,4 +1,4 @@
-/* Under an emulator the guard cannot work, so the process runs unmanaged, as in a plain run. */
+/* An emulator is managed like any program. The library cannot work inside it, and stays out of the way. */
 #include "tests/programs/run.h"
 
 #include <string.h>
@@ -26,7 +26,7 @@ Test(emulators, memcheck_as_a_child_finds_a_leak)
                        "77 bytes in 1 blocks are definitely lost");
 }
 
-/* Its tool is a static program that replaces the job's only process, which memstretch says. */
+/* Its tool is a static program, which the loader starts. */
 Test(emulators, valgrind_as_the_command_with_children)
 {
     for (const char *const *engine = engines(); *engine; engine++) {
@@ -34,9 +34,7 @@ Test(emulators, valgrind_as_the_command_with_children)
             "valgrind -q --tool=none --trace-children=yes sh -c '/bin/echo one; /bin/echo two'", ROOMY, *engine);
         cr_expect(run.status == 0 && strcmp(run.out, "one\ntwo\n") == 0, "%s: status %d\n%s", *engine, run.status,
                   run.out);
-        cr_expect(run_warnings(&run) == 1 && strstr(run.err, "no process is left to watch the limit") &&
-                      !strchr(run.err, '\n')[1],
-                  "%s", run.err);
+        cr_expect_str_empty(run.err);
     }
 }
 
@@ -45,7 +43,5 @@ Test(emulators, qemu_user)
 {
     if (run_command("qemu-x86_64 --version", NULL).status != 0)
         cr_skip_test("qemu-user is not installed");
-    if (run_command("$BUILD/bin/memstretch doctor qemu-x86_64", NULL).status != 0)
-        cr_skip_test("this qemu-user is linked statically, as in Debian 13, so it runs unmanaged");
     expect_same("qemu-x86_64 $SCENARIOS/careless", "MEMSTRETCH_LIMIT=32M");
 }

@@ -6,7 +6,8 @@
 
 PROGRAM_SUITE(excess);
 
-#define LIMIT "MEMSTRETCH_LIMIT=48M"
+/* With no loader, a static program runs unmanaged. */
+#define LIMIT "MEMSTRETCH_LIMIT=48M MEMSTRETCH_LOADER=never"
 #define MANAGED "$SCENARIOS/excess "
 #define STATIC "$SCENARIOS/static_excess "
 #define OVER "going over the limit: "

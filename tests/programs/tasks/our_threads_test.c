@@ -3,6 +3,8 @@
 
 PROGRAM_SUITE(our_threads);
 
+#define WITH_UNMANAGED "MEMSTRETCH_LIMIT=4G MEMSTRETCH_LOADER=never"
+
 static void expect_success(const char *command, const char *settings)
 {
     for (const char *const *engine = engines(); *engine; engine++) {
@@ -13,12 +15,12 @@ static void expect_success(const char *command, const char *settings)
 
 Test(our_threads, the_lookout_stays_hidden_from_detours)
 {
-    expect_success("$SCENARIOS/our_threads stay_hidden_from_detours $SCENARIOS/static_holder", "MEMSTRETCH_LIMIT=4G");
+    expect_success("$SCENARIOS/our_threads stay_hidden_from_detours $SCENARIOS/static_holder", WITH_UNMANAGED);
 }
 
 Test(our_threads, the_lookout_comes_back)
 {
-    expect_success("$SCENARIOS/our_threads come_back $SCENARIOS/static_holder", "MEMSTRETCH_LIMIT=4G");
+    expect_success("$SCENARIOS/our_threads come_back $SCENARIOS/static_holder", WITH_UNMANAGED);
 }
 
 Test(our_threads, the_steward_comes_back)
