@@ -4,6 +4,9 @@ set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${machine_header}
 file(STRINGS ${machine_header} loader_address REGEX "define MACHINE_LOADER_ADDRESS")
 string(REGEX MATCH "0x[0-9a-f]+" loader_address "${loader_address}")
 
+# Or the compiler would turn these functions into calls of each other.
+set_source_files_properties(os/bare/bytes.c PROPERTIES COMPILE_OPTIONS -fno-builtin)
+
 # Makes it beside a library in that folder of the build, from the same objects.
 function(memstretch_add_loader target variant folder)
   memstretch_add_layers(${variant} ${loader_only_layers})

@@ -3,6 +3,11 @@
 #include <stdint.h>
 #include <string.h>
 
+/* The tests give them other names. */
+#ifndef BARE_NAME
+#define BARE_NAME(name) name
+#endif
+
 /* Keeps the compiler from turning a loop back into the function that it is in. */
 #define OPAQUE(value) __asm__("" : "+r"(value))
 
@@ -31,7 +36,7 @@ static void move_few(char *to, const char *from, size_t size)
     }
 }
 
-void *memmove(void *destination, const void *source, size_t size)
+void *BARE_NAME(memmove)(void *destination, const void *source, size_t size)
 {
     char *to = destination;
     const char *from = source;
@@ -57,9 +62,12 @@ void *memmove(void *destination, const void *source, size_t size)
     return to;
 }
 
-void *memcpy(void *restrict to, const void *restrict from, size_t size) __attribute__((alias("memmove")));
+void *BARE_NAME(memcpy)(void *restrict to, const void *restrict from, size_t size)
+{
+    return BARE_NAME(memmove)(to, from, size);
+}
 
-void *memset(void *destination, int byte, size_t size)
+void *BARE_NAME(memset)(void *destination, int byte, size_t size)
 {
     char *to = destination;
     line filled = (line){0} + (unsigned char)byte;
@@ -74,7 +82,7 @@ void *memset(void *destination, int byte, size_t size)
     return to;
 }
 
-int memcmp(const void *left, const void *right, size_t size)
+int BARE_NAME(memcmp)(const void *left, const void *right, size_t size)
 {
     const unsigned char *first = left, *second = right;
     size_t at = 0;
@@ -86,12 +94,12 @@ int memcmp(const void *left, const void *right, size_t size)
     return 0;
 }
 
-char *strcpy(char *restrict to, const char *restrict from)
+char *BARE_NAME(strcpy)(char *restrict to, const char *restrict from)
 {
     return memmove(to, from, strlen(from) + 1);
 }
 
-char *strsep(char **restrict rest, const char *restrict separators)
+char *BARE_NAME(strsep)(char **restrict rest, const char *restrict separators)
 {
     char *start = *rest, *end = start ? start + strcspn(start, separators) : NULL;
     *rest = end && *end ? end + 1 : NULL;

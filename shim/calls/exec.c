@@ -146,9 +146,12 @@ static long exec(struct task *task, const struct exec_request *request)
         return exec_under_filter(task, request);
     struct program program;
     program_inspect(&program, installation_host(), request->file);
-    /* If the loader cannot start it, the kernel does, or gives the true error. */
-    if (prefers_loader(&program) && load(task, request, &program) == CALL_AGAIN)
-        return CALL_AGAIN;
+    long result = prefers_loader(&program) ? load(task, request, &program) : -ENOEXEC;
+    if (result == CALL_AGAIN || result == -EFAULT || result == -ETXTBSY)
+        return result;
+    if (result == -E2BIG)
+        return attempt_with(task, request, request->environment);
+    /* Any other error may be the loader's own, so the kernel has the last word. */
     return exec_by_kernel(task, request, &program);
 }
 

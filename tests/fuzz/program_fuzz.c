@@ -39,8 +39,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     snprintf(path, sizeof path, "/proc/self/fd/%d", file);
 
     struct program program;
-    program_inspect(&program, &(struct program_host){.library = path}, file, "", AT_EMPTY_PATH);
-    assert(program.kind <= PROGRAM_OTHER_LOADER && strlen(program.culprit) < sizeof program.culprit);
+    program_inspect(&program, &(struct program_host){.library = path}, (struct exec_path){file, "", AT_EMPTY_PATH});
+    assert(program.kind <= PROGRAM_OUR_LOADER && strlen(program.culprit) < sizeof program.culprit);
+    assert(program.script_count <= MOST_SCRIPTS + 1);
     struct elf_file elf;
     assert(elf_file_begin(&elf, file));
     assert(!elf_file_names_section(&elf, "__rseq_cs") || memmem(data, size, "rseq_cs", sizeof "rseq_cs"));

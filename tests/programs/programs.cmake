@@ -27,3 +27,5 @@ add_test(NAME programs COMMAND program_tests)
 add_test(NAME checked_races COMMAND program_tests --filter
          "@(torture/*|page_races/*|regime_*/torture|regime_evicting_with_the_evictor/*|regime_several_processes/*)")
 set_tests_properties(checked_races PROPERTIES ENVIRONMENT MEMSTRETCH__TEST_CHECKED=1)
+
+include(programs/variants.cmake)

@@ -42,6 +42,12 @@ void skip_without_library(void)
         cr_skip_test("this needs the library, and the variant uses the loader");
 }
 
+void skip_on_musl(const char *missing)
+{
+    if (is_variant("musl"))
+        cr_skip_test("musl has no %s", missing);
+}
+
 static char *scenarios_entry(void)
 {
     return is_variant("static") ? "SCENARIOS=" BUILD_DIRECTORY "/scenarios/static"
@@ -67,6 +73,7 @@ static _Noreturn void become(const char *line)
                            scenarios_entry(),
                            ("BUILD=" BUILD_DIRECTORY),
                            ("SOURCE=" SOURCE_DIRECTORY),
+                           is_variant("seccomp") ? "MEMSTRETCH_GUARD=seccomp" : NULL,
                            NULL};
     sigset_t none;
     sigemptyset(&none);
@@ -98,13 +105,12 @@ static bool ends_in_time(pid_t child)
 
 static char *managed_line(const char *command, const char *settings, const char *dumps)
 {
-    char *line;
+    char *line, places[96];
     const char *form = is_variant("static") || is_variant("musl")
-                           ? "export HOME=$PWD MEMSTRETCH_STATS=$PWD/%2$s/%%p %3$s %4$s; exec $BUILD/%1$s/memstretch/load %5$s"
-                           : "export HOME=$PWD LD_PRELOAD=$BUILD/%1$s/libmemstretch.so MEMSTRETCH_STATS=$PWD/%2$s/%%p "
-                             "%3$s %4$s; exec %5$s";
-    cr_assert(asprintf(&line, form, library_folder(), dumps, is_variant("seccomp") ? "MEMSTRETCH_GUARD=seccomp" : "",
-                       settings, command) > 0);
+                           ? "export %1$s %3$s; exec $BUILD/%2$s/memstretch/load %4$s"
+                           : "export LD_PRELOAD=$BUILD/%2$s/libmemstretch.so %1$s %3$s; exec %4$s";
+    snprintf(places, sizeof places, "HOME=$PWD MEMSTRETCH_STATS=$PWD/%s/%%p", dumps);
+    cr_assert(asprintf(&line, form, places, library_folder(), settings, command) > 0);
     return line;
 }
 

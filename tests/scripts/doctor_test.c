@@ -29,7 +29,9 @@ Test(doctor, finds_engines_by_trying_them)
 {
     expect_finding(shell(SANDBOX "userfaultfd memstretch doctor"), 0, "warning +userfaultfd" REMEDY ".*seccomp");
     expect_finding(shell(SANDBOX "userfaultfd memstretch doctor --engine userfaultfd"), 1, "PROBLEM +settings");
-    expect_finding(shell(SANDBOX "dispatch memstretch doctor"), 1, "PROBLEM +mprotect" REMEDY "use Linux 5.11");
+    expect_finding(shell(SANDBOX "dispatch memstretch doctor"), 0,
+                   "warning +guard +seccomp[^\n]*setuid" REMEDY ".*ok +mprotect +works");
+    expect_finding(shell(SANDBOX "both memstretch doctor"), 1, "PROBLEM +guard" REMEDY);
 }
 
 Test(doctor, checks_the_settings)
@@ -45,7 +47,7 @@ Test(doctor, judges_a_program_without_running_it)
 {
     expect_output(shell("memstretch doctor touch made >/dev/null && ls"), "");
     expect_finding(shell("n=$(printf 'a\\033[2Jb') && cp \"$BUILD/tests/static_program\" \"$n\" && "
-                         "memstretch doctor \"./$n\""),
+                         "memstretch doctor --loader never \"./$n\""),
                    1, "PROBLEM +program +./a\\?\\[2Jb is statically linked" REMEDY);
     expect_message(shell("memstretch doctor no-such-program"), 127, "", "not found");
 }

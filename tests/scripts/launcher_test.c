@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #define IS_LOADED "grep -q libmemstretch.so /proc/self/maps"
+#define LOAD "\"$BUILD/lib/memstretch/load\" "
 #define STATIC_PROGRAM "\"$BUILD/tests/static_program\""
 
 TestSuite(launcher, .init = scratch_enter, .fini = scratch_leave);
@@ -90,7 +91,6 @@ Test(launcher, the_environment_passes_unchanged)
 
 Test(launcher, signals_and_descriptors_pass_unchanged)
 {
-    /* The program is static so that this sees the launcher's doing alone. */
     expect_output(shell("run() { env --ignore-signal=INT,PIPE --block-signal=USR1 \"$@\" 2>/dev/null <&- 3>&1 9>&1; };"
                         "run " STATIC_PROGRAM " state >plain; run memstretch " STATIC_PROGRAM " state | diff plain - &&"
                         "grep -c -e 'ignored 13' -e 'blocked 10' -e 'open 9\\.' plain"),
@@ -132,12 +132,35 @@ Test(launcher, keeps_no_link_where_others_could_change_it)
                   "1\n");
 }
 
-Test(launcher, says_when_a_program_is_static)
+Test(launcher, works_with_the_shell_and_tools_of_busybox)
 {
-    expect_message(shell("memstretch " STATIC_PROGRAM), 0, "", "statically linked");
-    expect_message(shell("ln -s " STATIC_PROGRAM " static && echo '#! ./static -x' >script && chmod +x script &&"
-                         "memstretch ./script"),
-                   0, "", "./static is statically linked");
+    expect_output(shell("mkdir b && busybox --install -s b && ln -s \"$BUILD/bin/memstretch\" link && "
+                        "run() { env -i PATH=$PWD/b OLDPWD=/gone \"a.b=it's\" \"$@\" env | sort; }; run >plain; "
+                        "run b/sh ./link -m 1G | grep -v ^MEMSTRETCH_LIMIT | diff plain -"),
+                  "");
+}
+
+Test(launcher, the_loader_is_a_launcher_too)
+{
+    scratch_write("text", "echo ran $1\n");
+    expect_output(shell("chmod +x text && " LOAD IS_LOADED " && PATH=. " LOAD "-- text once"), "ran once\n");
+    expect_message(shell(LOAD), 125, "", "no command");
+    expect_message(shell("MEMSTRETCH_LIMIT=1 " LOAD "true"), 125, "", "MEMSTRETCH_LIMIT");
+    expect_message(shell(LOAD "no-such-command"), 127, "", "not found");
+    expect_message(shell(LOAD "/"), 126, "", "Permission denied");
+    expect_message(shell("ln -s " LOAD "other && ./other echo ran"), 125, "", "/proc/self/exe");
+}
+
+Test(launcher, takes_its_default_limit_from_slurm)
+{
+    expect_output(shell("limit() { memstretch --stats s.json $1 true && jq .limit_bytes/1048576 s.json; };"
+                        "export SLURM_MEM_PER_NODE=320; limit; export SLURM_STEP_TASKS_PER_NODE=2; limit; limit -m50%%"),
+                  "300\n150\n150\n");
+}
+
+Test(launcher, says_nothing_of_a_program_that_it_can_manage)
+{
+    expect_output(shell("memstretch " STATIC_PROGRAM), "");
     expect_message(shell("memstretch -m 512 " STATIC_PROGRAM), 125, "", "MEMSTRETCH_LIMIT");
     expect_output(shell("echo '#!/bin/sh\necho ran' >script && memstretch ./script"), "ran\n");
     expect_output(shell("memstretch /lib64/ld-linux-x86-64.so.2 /bin/" IS_LOADED), "");
@@ -146,7 +169,7 @@ Test(launcher, says_when_a_program_is_static)
 Test(launcher, says_when_a_program_has_32_bits)
 {
     const struct outcome *outcome =
-        shell("{ printf '\\177ELF\\1\\1\\1'; head -c 100 /dev/zero; } >old && chmod +x old && memstretch ./old");
+        shell("{ printf '\\177ELF\\1\\1\\1'; head -c 11 /dev/zero; printf '\\3'; head -c 100 /dev/zero; } >old && chmod +x old && memstretch ./old");
     cr_expect(strstr(outcome->err, "memstretch: ./old is a 32-bit program"), "%s", outcome->err);
 }
 

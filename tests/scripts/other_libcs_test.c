@@ -1,4 +1,5 @@
-/* Programs that cannot load the library still run, with no word from their loaders. */
+/* Programs that cannot load the library start through the loader. With that turned off they still run, with no word from
+ * their dynamic linkers. */
 #include "tests/scratch.h"
 #include "tests/scripts/shell.h"
 
@@ -6,18 +7,19 @@
 #include <stdio.h>
 #include <unistd.h>
 
+#define NO_LOADER "export MEMSTRETCH_LOADER=never; "
 #define COUNT(array) (sizeof(array) / sizeof *(array))
 /* A copy of memstretch whose library asks for a glibc that no system has. */
 #define MAKE_TOO_NEW                                                                                            \
     "mkdir new && cp -R \"$BUILD/bin\" \"$BUILD/lib\" new && LC_ALL=C sed -i 's/GLIBC_2\\.3[0-9]/GLIBC_2.99/' " \
     "new/lib/libmemstretch.so"
 
-static const char *const engines[] = {"mprotect", "auto"};
 static const struct {
-    const char *name, *words;
+    const char *name, *words, *state;
 } kinds[] = {
-    {"musl", "built for musl"},          {"old_glibc", "glibc too old"}, {"static", "statically linked"},
-    {"static_pie", "statically linked"}, {"32_bit", "a 32-bit program"},
+    {"musl", "built for musl", "loaded\n"},          {"old_glibc", "glibc too old", "loaded\n"},
+    {"static", "statically linked", "loaded\n"},     {"static_pie", "statically linked", "loaded\n"},
+    {"32_bit", "a 32-bit program", "unmanaged\n"},
 };
 
 static void set_up(void)
@@ -36,26 +38,39 @@ static size_t runnable_kinds(void)
     return COUNT(kinds) - (shell("./32_bit")->status != 0);
 }
 
+Test(other_libcs, are_loaded_as_the_command)
+{
+    for (size_t i = 0; i < COUNT(kinds) - 1; i++) {
+        expect_output(shell("for p in ./%1$s ./%1$s.sh ./%1$s.env; do memstretch $p; done", kinds[i].name),
+                      "loaded\nloaded\nloaded\n");
+        expect_message(shell("memstretch -m 1 ./%s", kinds[i].name), 125, "", "MEMSTRETCH_LIMIT");
+    }
+    expect_output(shell("memstretch old/ld.so ./old_glibc; memstretch /lib/ld-musl-x86_64.so.1 ./musl"),
+                  "loaded\nloaded\n");
+    expect_output(shell("memstretch --loader always ./glibc; memstretch --guard seccomp ./glibc"), "loaded\nloaded\n");
+}
+
 Test(other_libcs, run_as_the_command_with_one_line)
 {
     for (size_t i = 0, count = runnable_kinds(); i < count; i++) {
-        expect_message(shell("memstretch ./%s", kinds[i].name), 0, "unmanaged\n", kinds[i].words);
-        expect_message(shell("memstretch ./%s.sh", kinds[i].name), 0, "unmanaged\n", kinds[i].words);
-        expect_message(shell("memstretch -m 1 ./%s", kinds[i].name), 125, "", "MEMSTRETCH_LIMIT");
+        expect_message(shell(NO_LOADER "memstretch ./%s", kinds[i].name), 0, "unmanaged\n", kinds[i].words);
+        expect_message(shell(NO_LOADER "memstretch ./%s.sh", kinds[i].name), 0, "unmanaged\n", kinds[i].words);
+        expect_message(shell(NO_LOADER "memstretch -m 1 ./%s", kinds[i].name), 125, "", "MEMSTRETCH_LIMIT");
     }
-    expect_message(shell("memstretch old/ld.so ./old_glibc"), 0, "unmanaged\n", "glibc too old");
-    expect_message(shell("memstretch /lib/ld-musl-x86_64.so.1 ./musl"), 0, "unmanaged\n", "musl");
 }
 
 Test(other_libcs, run_as_descendants_however_they_are_started)
 {
-    for (size_t i = 0, count = runnable_kinds(); i < count; i++)
-        for (size_t engine = 0; engine < COUNT(engines); engine++)
-            expect_output(
-                shell("p=./%s memstretch --engine %s sh -c 'for way in exec spawn fexecve o_path memfd "
-                      "execveat; do ./glibc $way $p; done; $p.sh; $p.env; env -i $p; :' | uniq -c | tr -d ' '",
-                      kinds[i].name, engines[engine]),
-                "9unmanaged\n");
+    for (size_t i = 0, count = runnable_kinds(); i < count; i++) {
+        for (int has_loader = 0; has_loader < 2; has_loader++) {
+            char wanted[32];
+            snprintf(wanted, sizeof wanted, "9%s", has_loader ? kinds[i].state : "unmanaged\n");
+            expect_output(shell("p=./%s memstretch --loader %s sh -c 'for way in exec spawn fexecve o_path memfd "
+                                "execveat; do ./glibc $way $p; done; $p.sh; $p.env; env -i $p; :' | uniq -c | tr -d ' '",
+                                kinds[i].name, has_loader ? "auto" : "never"),
+                          wanted);
+        }
+    }
     expect_output(shell("memstretch sh -c 'for way in fexecve o_path memfd execveat; do ./glibc $way ./glibc; done' |"
                         "uniq -c | tr -d ' '"),
                   "4managed\n");
@@ -66,20 +81,21 @@ Test(other_libcs, a_script_may_be_the_interpreter_of_a_script)
     scratch_write("outer", "#!./inner\n");
     scratch_write("inner", "#!./musl exec\n");
     /* The starter gets "exec ./inner ./outer" and would go round for ever, so it is only looked at. */
-    expect_output(shell("chmod +x outer inner && memstretch doctor ./outer | grep -c './musl is built for musl'"),
+    expect_output(shell("chmod +x outer inner && memstretch doctor --loader never ./outer | grep -c './musl is built for musl'"),
                   "1\n");
 }
 
 Test(other_libcs, musl_runs_after_a_program_that_we_do_not_see_into)
 {
-    expect_message(shell("memstretch ./static exec ./musl"), 0, "unmanaged\n", "statically linked");
-    expect_output(shell("memstretch sh -c './static exec ./musl; ./musl spawn ./musl; env -i ./static exec ./musl; :'"),
+    expect_message(shell(NO_LOADER "memstretch ./static exec ./musl"), 0, "unmanaged\n", "statically linked");
+    expect_output(shell(NO_LOADER "memstretch sh -c './static exec ./musl; ./musl spawn ./musl; env -i ./static exec ./musl; :'"),
                   "unmanaged\nunmanaged\nunmanaged\n");
 }
 
 Test(other_libcs, a_glibc_descendant_of_a_musl_program_is_in_the_job)
 {
-    expect_message(shell("memstretch ./musl exec ./glibc"), 0, "managed\n", "musl");
+    expect_message(shell(NO_LOADER "memstretch ./musl exec ./glibc"), 0, "managed\n", "musl");
+    expect_output(shell("memstretch ./musl exec ./glibc"), "managed\n");
     expect_output(shell("memstretch -m 64M --stats %%p.json sh -c './musl spawn ./glibc exec ./static exec ./glibc; :' "
                         "&& jq -s 'map(.job.processes) | max > 1' *.json"),
                   "managed\ntrue\n");
@@ -87,7 +103,8 @@ Test(other_libcs, a_glibc_descendant_of_a_musl_program_is_in_the_job)
 
 Test(other_libcs, the_other_preloads_stay)
 {
-    expect_output(shell("LD_PRELOAD=\"libm.so.6 $LIBRARY:libdl.so.2\" sh -c './static exec /usr/bin/env ./static exec "
+    expect_output(shell("LD_PRELOAD=\"$LIBRARY libm.so.6\" sh -c 'busybox sh -c \"echo \\$LD_PRELOAD\"; :'"), "libm.so.6\n");
+    expect_output(shell(NO_LOADER "LD_PRELOAD=\"libm.so.6 $LIBRARY:libdl.so.2\" sh -c './static exec /usr/bin/env ./static exec "
                         "/usr/bin/printenv LD_PRELOAD; :' | sed \"s|$LIBRARY|/LIBRARY|\""),
                   "libm.so.6 /$LIB/../../../../LIBRARY:libdl.so.2\n");
 }
@@ -104,26 +121,25 @@ Test(other_libcs, run_in_another_root_that_has_the_library)
                         "done; :'",
                         as_root),
                   "unmanaged\nunmanaged\nunmanaged\n");
+    /* A loaded process keeps the loader open, and so takes it along. */
+    expect_output(shell("%s memstretch ./static chroot /static exec /musl", as_root), "loaded\n");
 }
 
 Test(other_libcs, the_launcher_runs_its_command_where_glibc_is_too_old)
 {
     expect_output(shell(MAKE_TOO_NEW), "");
-    expect_message(shell("new/bin/memstretch -m 1G sh -c './glibc; exit 7'"), 7, "unmanaged\n", "needs 2.99");
-    expect_message(shell("new/bin/memstretch top --once"), 125, "", "needs 2.99");
-    expect_message(shell("new/bin/memstretch ./static exec ./glibc"), 0, "unmanaged\n", "runs unmanaged");
-    expect_output(shell("{ new/bin/memstretch doctor sh; echo $?; } | grep -o -e '^PROBLEM' -e 'too old' -e '^1$'"),
-                  "PROBLEM\ntoo old\n1\n");
+    expect_output(shell("new/bin/memstretch -m 1G sh -c './glibc; exit 7'; echo $?"), "loaded\n7\n");
+    expect_output(shell("new/bin/memstretch top --once >/dev/null && new/bin/memstretch doctor sh | grep -c 'the loader'"),
+                  "1\n");
+    expect_message(shell(NO_LOADER "new/bin/memstretch sh -c './glibc; exit 7'"), 7, "unmanaged\n", "needs 2.99");
 }
 
 Test(other_libcs, a_nested_launcher_does_not_repeat_the_line)
 {
-    /* The child of an unmanaged command starts a job of its own, which the library may speak for. */
-    expect_output(
-        shell("memstretch ./static spawn \"$BUILD/bin/memstretch\" ./static 2>&1 | grep -v 'no process is left'"),
-        "memstretch: ./static is statically linked, so it runs unmanaged\nunmanaged\n");
+    expect_message(shell(NO_LOADER "memstretch ./static spawn \"$BUILD/bin/memstretch\" ./static"), 0, "unmanaged\n",
+                   "statically linked");
     expect_output(shell("memstretch sh -c 'memstretch ./static; env -i \"$BUILD/bin/memstretch\" ./musl; :'"),
-                  "unmanaged\nunmanaged\n");
+                  "loaded\nloaded\n");
 }
 
 static void expect_not_manageable(const char *command, const char *words)
@@ -137,7 +153,7 @@ Test(other_libcs, doctor_names_each_kind)
 {
     char command[128];
     for (size_t i = 0; i < COUNT(kinds); i++) {
-        snprintf(command, sizeof command, "memstretch doctor ./%s.env", kinds[i].name);
+        snprintf(command, sizeof command, NO_LOADER "memstretch doctor ./%s.env", kinds[i].name);
         expect_not_manageable(command, kinds[i].words);
     }
     expect_not_manageable("cp glibc arm && printf '\\267' | dd of=arm bs=1 seek=18 conv=notrunc status=none &&"
@@ -158,7 +174,7 @@ Test(other_libcs, doctor_names_what_cannot_run)
         expect_not_manageable("chmod +x job && memstretch doctor ./job", cases[i][1]);
     }
     expect_not_manageable("rm old/ld.so && memstretch doctor ./old_glibc", "old/ld.so is missing");
-    expect_not_manageable("\"$BUILD/tests/refusing_sandbox\" dispatch memstretch doctor ./glibc", "no engine works");
+    expect_not_manageable("\"$BUILD/tests/refusing_sandbox\" both memstretch doctor ./glibc", "no engine works");
 }
 
 Test(other_libcs, a_program_that_cannot_be_read_runs_but_gets_no_promise)

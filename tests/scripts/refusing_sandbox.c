@@ -1,4 +1,5 @@
-/* refusing_sandbox userfaultfd|dispatch COMMAND...: runs a command as a container would whose profile lacks that. */
+/* refusing_sandbox userfaultfd|dispatch|both COMMAND...: runs a command as a container would whose profile lacks that.
+ * `both` stands for both guards. */
 #include <errno.h>
 #include <linux/filter.h>
 #include <linux/seccomp.h>
@@ -13,12 +14,13 @@ int main(int count, char **arguments)
 {
     if (count < 3)
         return 2;
-    int dispatch = strcmp(arguments[1], "dispatch") == 0;
+    int guards = strcmp(arguments[1], "userfaultfd") != 0, both = strcmp(arguments[1], "both") == 0;
     struct sock_filter filter[] = {
         BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
-        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, dispatch ? SYS_prctl : SYS_userfaultfd, 0, 3),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, guards ? SYS_prctl : SYS_userfaultfd, 0, 4),
         BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, args)),
-        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, PR_SET_SYSCALL_USER_DISPATCH, 0, dispatch),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, PR_SET_SECCOMP, both, 0),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, PR_SET_SYSCALL_USER_DISPATCH, 0, guards),
         BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | EPERM),
         BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
     };

@@ -1,6 +1,6 @@
 /* Starts another program in one of several ways. The tests build it for several libcs.
  *
- *     starter                          prints whether the library is loaded
+ *     starter                          prints "managed" under the library, "loaded" under the loader, or "unmanaged"
  *     starter SCRIPT                   the same, as a script's interpreter
  *     starter WAY PROGRAM [ARGUMENT]...
  *
@@ -26,6 +26,13 @@ static int is_the_library(struct dl_phdr_info *object, size_t size, void *unused
     return object->dlpi_name && strstr(object->dlpi_name, "libmemstretch");
 }
 
+/* The query of shim/traps/query.h, whose answers are errors that the kernel does not have. */
+static const char *state(void)
+{
+    int has_guard = syscall(SYS_getpgrp, 0x6d737472) < 0;
+    return dl_iterate_phdr(is_the_library, NULL) ? "managed" : has_guard ? "loaded" : "unmanaged";
+}
+
 static int copy_to_memory(const char *path)
 {
     int memory = memfd_create("program", 0), file = open(path, O_RDONLY);
@@ -46,7 +53,7 @@ static int spawn(char **command)
 int main(int count, char **arguments)
 {
     if (count < 3)
-        return puts(dl_iterate_phdr(is_the_library, NULL) ? "managed" : "unmanaged") < 0;
+        return puts(state()) < 0;
     const char *way = arguments[1];
     char **command = arguments + 2;
     if (strcmp(way, "spawn") == 0)

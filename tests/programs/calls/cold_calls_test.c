@@ -15,7 +15,12 @@ SAME_AS_PLAIN(cold_calls, cancellation_ends_the_pin)
 SAME_AS_PLAIN(cold_calls, jump_ends_the_pin)
 SAME_AS_PLAIN(cold_calls, blocked_futexes)
 SAME_AS_PLAIN(cold_calls, robust_mutexes)
-SAME_AS_PLAIN(cold_calls, rseq)
 SAME_AS_PLAIN(cold_calls, direct_io)
 SAME_AS_PLAIN(cold_calls, vmsplice)
 SAME_AS_PLAIN(cold_calls, asynchronous_io)
+
+Test(cold_calls, rseq)
+{
+    skip_on_musl("rseq");
+    expect_same("$SCENARIOS/cold_calls rseq", TIGHT);
+}

@@ -89,3 +89,13 @@ Test(job, its_memory_is_private_and_has_no_name)
                                  TIGHT);
     cr_expect_str_eq(run.out, "600 0\n");
 }
+
+/* Each would swap over 10 MiB, so the bound for one process is never reached. */
+Test(job, its_swap_files_are_bounded_together)
+{
+    const char *command = "sh -c 'for i in 1 2 3; do $BUILD/benchmark/fill random 24 20 1 & done; wait'";
+    struct run run = run_command(command, "MEMSTRETCH_LIMIT=32M MEMSTRETCH_SWAP_MAX=30M MEMSTRETCH_JOB_SWAP_MAX=8M");
+    run_drop_thrashing_advice(&run);
+    cr_expect(run.status == 0 && run_warnings(&run) == 1 && strstr(run.err, "JOB_SWAP_MAX is reached"), "%s", run.err);
+    cr_expect_gt(run_counter(&run, "swap_bytes_written"), 4 << 20);
+}

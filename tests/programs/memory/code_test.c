@@ -16,5 +16,6 @@ Test(code, shows_as_executable_in_maps)
 
 Test(code, a_restartable_sequence_is_aborted)
 {
+    skip_on_musl("rseq");
     expect_same("$SCENARIOS/restartable is_aborted", "MEMSTRETCH_LIMIT=24M");
 }

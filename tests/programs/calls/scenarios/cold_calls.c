@@ -10,7 +10,6 @@
 #include <setjmp.h>
 #include <sys/epoll.h>
 #include <sys/ioctl.h>
-#include <sys/rseq.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/uio.h>
@@ -77,8 +76,8 @@ SCENARIO(datagrams)
     size_t space = CMSG_SPACE(sizeof(int));
     struct cmsghdr *rights = COLD(struct cmsghdr, CMSG_LEN(sizeof(int)), SOL_SOCKET, SCM_RIGHTS);
     memcpy(CMSG_DATA(rights), &ends[0], sizeof(int));
-    struct msghdr *out = COLD(struct msghdr, NULL, 0, cold_vector(1), 2, rights, space, 0);
-    struct msghdr *in = COLD(struct msghdr, cold_bytes(128, 0), 128, cold_vector(3), 2, cold_bytes(space, 0), space, 0);
+    struct msghdr *out = COLD(struct msghdr, .msg_iov = cold_vector(1), .msg_iovlen = 2, .msg_control = rights, .msg_controllen = space);
+    struct msghdr *in = COLD(struct msghdr, cold_bytes(128, 0), 128, cold_vector(3), .msg_iovlen = 2, .msg_control = cold_bytes(space, 0), .msg_controllen = space);
     struct mmsghdr *many_out = COLD(struct mmsghdr, {.msg_iov = cold_vector(5), .msg_iovlen = 2}, 0);
     struct mmsghdr *many_in = COLD(struct mmsghdr, {.msg_iov = cold_vector(7), .msg_iovlen = 2}, 0);
     chill();
@@ -248,6 +247,9 @@ SCENARIO(robust_mutexes)
         CHECK(pthread_mutex_trylock(mutexes[i]) == EOWNERDEAD);
 }
 
+#ifdef __GLIBC__
+#include <sys/rseq.h>
+
 /* A thread's area lies on its stack, and the kernel writes to it whenever the thread is scheduled. */
 static void *sleep_with_rseq(void *unused)
 {
@@ -268,6 +270,7 @@ SCENARIO(rseq)
     CHECK(write(channel[1], "", 1) == 1);
     join(thread);
 }
+#endif
 
 SCENARIO(direct_io)
 {

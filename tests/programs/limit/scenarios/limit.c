@@ -65,7 +65,7 @@ SCENARIO(deep_main_stack)
 {
     struct rlimit limit;
     CHECK(getrlimit(RLIMIT_STACK, &limit) == 0);
-    printf("%lu\n", limit.rlim_cur);
+    printf("%lu\n", (unsigned long)limit.rlim_cur);
     char *memory = map_pages(LARGE);
     fill(memory, LARGE, 4);
     CHECK(descend(2500) == 2500);

@@ -110,7 +110,7 @@ static void print_action(int number)
     int result = sigaction(number, NULL, &action);
     const char *handler = action.sa_sigaction == note ? "note" : action.sa_handler == SIG_IGN ? "ignore" : "other";
     printf("%d: %d %s %x %lx\n", number, result, action.sa_handler ? handler : "default", action.sa_flags,
-           action.sa_mask.__val[0]);
+           *(unsigned long *)&action.sa_mask);
 }
 
 SCENARIO(reads_back_its_actions)

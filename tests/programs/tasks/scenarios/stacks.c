@@ -8,7 +8,6 @@
 #define STACK_BYTES (16 * PAGE)
 #define AUTODISARM ((int)(1U << 31))
 
-static ucontext_t *outer, *inner;
 static char *stack;
 static int steps;
 static sigjmp_buf escape;
@@ -22,6 +21,9 @@ static void count_step(int number)
 {
     steps += is_on_stack(&number);
 }
+
+#ifdef __GLIBC__
+static ucontext_t *outer, *inner;
 
 static void coroutine(void)
 {
@@ -45,6 +47,7 @@ SCENARIO(coroutines)
     }
     CHECK(steps == 1);
 }
+#endif
 
 static void describe_stack(int number, siginfo_t *info, void *context)
 {
