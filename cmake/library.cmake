@@ -17,7 +17,7 @@ add_custom_command(
   VERBATIM)
 add_custom_target(private_jemalloc DEPENDS ${private_jemalloc})
 
-# Our handlers cannot count on thread-local storage, where the canary lives, nor enter the loader to bind a symbol. They
+# Our handlers cannot count on thread-local storage, where the canary lives, nor enter the dynamic linker to bind a symbol. They
 # build signal frames themselves, which a shadow stack would refuse.
 add_library(product_flags INTERFACE)
 target_compile_options(product_flags INTERFACE -fno-stack-protector -fcf-protection=none -U_FORTIFY_SOURCE -fno-plt

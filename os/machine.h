@@ -4,6 +4,9 @@
 
 #ifdef __x86_64__
 #include "os/machine_x86_64.h"
+#define MACHINE_FRAME_HEADER "shim/task/frame_x86_64.h"
+#define MACHINE_CALLS_TABLE "shim/calls/calls_x86_64.def"
+#define MACHINE_FOOTPRINT_TABLE "shim/footprint/footprint_table_x86_64.def"
 #else
 #error "memstretch runs only on x86-64"
 #endif

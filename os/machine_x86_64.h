@@ -10,6 +10,7 @@
 #define MACHINE_ELF 62                /* EM_X86_64 */
 #define MACHINE_32_BIT_ELF 3          /* EM_386 */
 #define MACHINE_AUDIT_ARCH 0xc000003e /* how seccomp and SIGSYS name the ABI */
+#define MACHINE_QUERY_CALL 111 /* getpgrp: see shim/traps/query.h */
 #define MACHINE_32_BIT_EXECVE 11
 #define MACHINE_32_BIT_EXECVEAT 358
 #define MACHINE_GLIBC_LINKER "/lib64/ld-linux-x86-64.so.2"

@@ -21,11 +21,13 @@ static void begin(void *argument)
 {
     struct os_thread *thread = argument;
     os_syscall(SYS_prctl, PR_SET_TSC, PR_TSC_ENABLE); /* the program may have forbidden os_cycles */
+    if (thread->empties_table)
+        os_syscall(SYS_close_range, 0, UINT_MAX, CLOSE_RANGE_UNSHARE);
     thread->run(thread->argument);
     os_syscall(SYS_exit, 0);
 }
 
-int os_thread_start(struct os_thread *thread, void (*run)(void *), void *argument)
+static int start(struct os_thread *thread, void (*run)(void *), void *argument, bool copies_table)
 {
     if (!thread->stack)
         thread->stack = os_map(STACK_BYTES);
@@ -34,13 +36,26 @@ int os_thread_start(struct os_thread *thread, void (*run)(void *), void *argumen
     thread->run = run;
     thread->argument = argument;
     char *block = thread->stack + STACK_BYTES - BLOCK_BYTES;
-    long flags = CLONE_VM | CLONE_FS | CLONE_FILES | CLONE_SIGHAND | CLONE_THREAD | CLONE_SYSVSEM | CLONE_SETTLS |
+    long flags = CLONE_VM | CLONE_FS | (copies_table ? 0 : CLONE_FILES) | CLONE_SIGHAND | CLONE_THREAD | CLONE_SYSVSEM | CLONE_SETTLS |
                  CLONE_PARENT_SETTID | CLONE_CHILD_CLEARTID;
     uint64_t mask = os_signal_mask(SIG_SETMASK, OS_ALL_SIGNALS);
     long tid = os_clone(flags, block, &thread->tid, block, begin, thread);
     os_signal_mask(SIG_SETMASK, mask);
     thread->last_tid = tid < 0 ? 0 : (int)tid;
     return tid < 0 ? (int)tid : 0;
+}
+
+int os_thread_start(struct os_thread *thread, void (*run)(void *), void *argument)
+{
+    thread->empties_table = false;
+    return start(thread, run, argument, false);
+}
+
+int os_thread_start_apart(struct os_thread *thread, void (*run)(void *), void *argument)
+{
+    /* No descriptor has this number. */
+    thread->empties_table = os_syscall(SYS_close_range, UINT_MAX, UINT_MAX, 0) == 0;
+    return start(thread, run, argument, !thread->empties_table);
 }
 
 void os_thread_join(struct os_thread *thread)
@@ -55,11 +70,6 @@ void os_thread_join(struct os_thread *thread)
 void os_thread_forget(struct os_thread *thread)
 {
     thread->tid = thread->last_tid = 0;
-}
-
-void os_thread_leave_descriptors(void)
-{
-    os_syscall(SYS_close_range, 0, UINT_MAX, CLOSE_RANGE_UNSHARE);
 }
 
 unsigned os_processor_count(void)

@@ -10,19 +10,20 @@
 struct os_thread {
     atomic_int tid; /* cleared by the kernel as it ends */
     int last_tid;
+    bool empties_table;
     char *stack;
     void (*run)(void *);
     void *argument;
 };
 
 int os_thread_start(struct os_thread *thread, void (*run)(void *), void *argument);
+/* The same, with a descriptor table of its own. The files that it opens then take no number that the program may be
+ * counting on. Before Linux 5.9 the table is a copy and not empty, so the thread should end soon. */
+int os_thread_start_apart(struct os_thread *thread, void (*run)(void *), void *argument);
 /* Returns once the kernel no longer counts it among the process's threads. */
 void os_thread_join(struct os_thread *thread);
 /* Marks the thread as not running. For the child of a fork, which inherits no threads. */
 void os_thread_forget(struct os_thread *thread);
-/* Gives the calling thread an empty descriptor table of its own, where the kernel can. The files that it opens then
- * take no number that the program may be counting on. */
-void os_thread_leave_descriptors(void);
 
 /* Those on which the calling thread may run. */
 unsigned os_processor_count(void);

@@ -10,7 +10,7 @@
 
 struct space_config {
     size_t limit_bytes;  /* the most that the process could ever be allowed */
-    size_t loaded_bytes; /* what the loader mapped before the guard was up, apart from what has become a region */
+    size_t loaded_bytes; /* what was mapped before the guard was up, apart from what has become a region */
     const struct os_fd *swap_directory;
     uint64_t swap_max, job_swap_max;
     enum codec codec;

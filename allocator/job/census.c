@@ -321,12 +321,6 @@ static void take(void *argument)
     *next_census_of(census) = now + pause;
 }
 
-static void take_apart(void *census)
-{
-    os_thread_leave_descriptors();
-    take(census);
-}
-
 static bool take_turn(_Atomic uint64_t *due_at, uint64_t now)
 {
     uint64_t due = *due_at;
@@ -348,7 +342,7 @@ void census_take(struct census *census, bool apart)
 {
     struct job *job = census->membership->job;
     call_roll(census->membership);
-    if (apart && os_thread_start(&census->thread, take_apart, census) == 0)
+    if (apart && os_thread_start_apart(&census->thread, take, census) == 0)
         os_thread_join(&census->thread);
     else
         take(census);

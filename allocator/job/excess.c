@@ -118,7 +118,7 @@ bool excess_was_measured(const struct membership *membership, size_t limit)
 static size_t stuck_bytes(const struct member *row)
 {
     bool can_evict = row->state != MEMBER_UNMANAGED && !row->stopped && row->obstacle < OBSTACLE_PINNED;
-    /* One with no claim yet is starting, and all that it holds has come from the loader. */
+    /* One with no claim yet is starting, and all that it holds has come from the dynamic linker. */
     if (!can_evict || !row->claim)
         return row->measured;
     /* Shared memory may have filled since the member last looked at itself. */

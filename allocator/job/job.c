@@ -74,7 +74,7 @@ int job_attach(struct membership *membership, int descriptor, uint64_t id)
 uint64_t job_pid_space(void)
 {
     struct stat status = {0};
-    return os_syscall(SYS_stat, "/proc/self/ns/pid", &status) < 0 ? 0 : status.st_ino;
+    return os_syscall(SYS_newfstatat, AT_FDCWD, "/proc/self/ns/pid", &status, 0) < 0 ? 0 : status.st_ino;
 }
 
 static void fill_row(const struct membership *membership, struct member *row, enum member_state state, size_t claim)

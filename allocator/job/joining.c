@@ -25,7 +25,7 @@ static bool attach(struct membership *membership, struct job_address address)
         return true;
     char path[64], target[sizeof "/memfd:" JOB_FILE_NAME] = "";
     os_format(path, sizeof path, "/proc/%d/fd/%d", address.keeper_pid, address.keeper_descriptor);
-    os_syscall(SYS_readlink, path, target, sizeof target - 1);
+    os_syscall(SYS_readlinkat, AT_FDCWD, path, target, sizeof target - 1);
     if (memcmp(target, "/memfd:" JOB_FILE_NAME, sizeof target) != 0)
         return false;
     long opened = os_syscall(SYS_openat, AT_FDCWD, path, O_RDWR | O_CLOEXEC);

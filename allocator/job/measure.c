@@ -4,6 +4,7 @@
 #include "os/proc.h"
 #include "os/sys.h"
 
+#include <fcntl.h>
 #include <string.h>
 
 /* /proc counts time in hundredths of a second. */
@@ -59,7 +60,7 @@ enum fate measure_fate(int pid, uint64_t known_at)
 bool measure_is_possible(void)
 {
     char link[16] = "";
-    os_syscall(SYS_readlink, "/proc/self", link, sizeof link - 1);
+    os_syscall(SYS_readlinkat, AT_FDCWD, "/proc/self", link, sizeof link - 1);
     int pid = (int)os_syscall(SYS_getpid);
     /* Under Landlock, which xz uses, links can still be read but no file can be opened. */
     return number_after(link, 0) == (uint64_t)pid && read_status(pid).state;
@@ -130,8 +131,15 @@ static bool add_proportions(struct measure *measure, int tid)
     };
     struct os_field fields[] = {{"Rss", 0},       {"Pss", 0},          {"Pss_File", 0},    {"Pss_Anon", 0},
                                 {"Anonymous", 0}, {"Shared_Clean", 0}, {"Shared_Dirty", 0}};
-    if (read_fields(tid, "smaps_rollup", fields, COUNT_OF(fields)) < 0)
+    int error = read_fields(tid, "smaps_rollup", fields, COUNT_OF(fields));
+    if (error && (error != -ENODATA || !fields[PSS].value))
         return false;
+    /* Before Linux 5.3 the proportional size is not broken down, so each kind is taken to be shared alike. */
+    if (error) {
+        fields[PSS_ANONYMOUS].value =
+            fields[ANONYMOUS].value / PAGE_BYTES * fields[PSS].value / size_max(fields[RSS].value / PAGE_BYTES, 1);
+        fields[PSS_FILE].value = size_minus(fields[PSS].value, fields[PSS_ANONYMOUS].value);
+    }
     measure->resident += fields[RSS].value;
     measure->charged += size_minus(fields[PSS].value, fields[PSS_FILE].value);
     measure->of_files += fields[PSS_FILE].value;

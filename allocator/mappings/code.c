@@ -26,7 +26,7 @@ static bool can_make_executable(void)
     return can;
 }
 
-/* MAP_DENYWRITE marks the dynamic loader's mappings. */
+/* MAP_DENYWRITE marks the dynamic linker's mappings. */
 bool code_is_in_mapping(const long arguments[6])
 {
     return (arguments[3] & (MAP_TYPE | MAP_DENYWRITE | MAP_ANONYMOUS)) == (MAP_PRIVATE | MAP_DENYWRITE) &&

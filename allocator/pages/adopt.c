@@ -30,17 +30,18 @@ void adopt_prepare(void)
 }
 
 /* Fills in `entries`. mincore is only the fallback for a process without /proc, and never made under a seccomp filter:
- * systemd's usual one kills for it. */
+ * systemd's usual one kills for it. Failing both, the mprotect engine takes every page for resident. They all fit, or the
+ * process would have turned tight before. */
 static bool find_resident(uintptr_t start, size_t pages)
 {
     static unsigned char resident[PAGES_A_LOOK];
     if (pagemap_read(start, pages, entries))
         return true;
-    if (os_syscall(SYS_prctl, PR_GET_SECCOMP) != 0 || os_syscall(SYS_mincore, start, pages * PAGE_BYTES, resident) < 0)
-        return false;
+    bool is_known =
+        os_syscall(SYS_prctl, PR_GET_SECCOMP) == 0 && os_syscall(SYS_mincore, start, pages * PAGE_BYTES, resident) == 0;
     for (size_t i = 0; i < pages; i++)
-        entries[i] = resident[i] & 1 ? PAGEMAP_PRESENT : 0;
-    return true;
+        entries[i] = !is_known || (resident[i] & 1) ? PAGEMAP_PRESENT : 0;
+    return is_known || engine_current()->by_protection;
 }
 
 static bool adopt_anonymous_page(uintptr_t address)

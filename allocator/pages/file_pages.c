@@ -92,7 +92,7 @@ bool file_pages_describe(const long arguments[6], struct region *region)
     struct stat status = {0};
     struct statfs system = {0};
     bool shared = (arguments[3] & MAP_TYPE) != MAP_PRIVATE;
-    /* MAP_DENYWRITE marks the dynamic loader's mappings. */
+    /* MAP_DENYWRITE marks the dynamic linker's mappings. */
     bool is_data = !(arguments[2] & PROT_EXEC) && !(arguments[3] & MAP_DENYWRITE);
     if ((!is_data && !shared) || os_syscall(SYS_fstat, arguments[4], &status) < 0 || !S_ISREG(status.st_mode))
         return false;

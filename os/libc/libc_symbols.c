@@ -25,13 +25,20 @@ static const ElfW(Dyn) * dynamic_entry(const struct link_map *object, ElfW(Sxwor
     return NULL;
 }
 
+static uintptr_t distance(uintptr_t a, uintptr_t b)
+{
+    return a > b ? a - b : b - a;
+}
+
 static void *dynamic_table(const struct link_map *object, ElfW(Sxword) tag)
 {
     const ElfW(Dyn) *entry = dynamic_entry(object, tag);
     if (!entry)
         return NULL;
-    /* The loader has relocated the address, unless the section is read-only. */
-    return (void *)(entry->d_un.d_ptr + (entry->d_un.d_ptr < object->l_addr ? object->l_addr : 0));
+    /* The dynamic linker has relocated the address, unless the section is read-only, as in the vDSO. That may be linked
+     * for any address, so take whichever reading lies nearer to the section. */
+    uintptr_t as_given = entry->d_un.d_ptr, relocated = as_given + object->l_addr, section = (uintptr_t)object->l_ld;
+    return (void *)(distance(as_given, section) < distance(relocated, section) ? as_given : relocated);
 }
 
 static bool is_libc(const struct link_map *object)
@@ -45,7 +52,7 @@ static const struct link_map *first_object(void)
 {
     struct link_map *object = _r_debug.r_map;
     Dl_info unused;
-    /* A program that defines _r_debug itself leaves it empty. This call is also what makes the loader insist on glibc
+    /* A program that defines _r_debug itself leaves it empty. This call is also what makes the dynamic linker insist on glibc
      * 2.34, the first whose libc holds all of libc_functions.def. */
     if (!object)
         dladdr1(&libc, &unused, (void **)&object, RTLD_DL_LINKMAP);

@@ -1,4 +1,4 @@
-/* The objects that the loader has mapped. */
+/* The objects that the dynamic linker has mapped. */
 #pragma once
 
 #include <link.h>

@@ -84,7 +84,8 @@ static const char *check_guard(void)
 /* Returns whether one of them works. */
 static bool check_engines(const char *loader, const char *guard)
 {
-    struct trial basic = trial_of_engine(loader, guard, "mprotect"), fast = trial_of_engine(loader, guard, "userfaultfd");
+    struct trial basic = trial_run((struct trial_plan){loader, NULL, guard, "mprotect"});
+    struct trial fast = trial_run((struct trial_plan){loader, NULL, guard, "userfaultfd"});
     const char *remedy = "reinstall memstretch, or try outside any emulator, debugger or sandbox";
     if (basic.passed)
         say(GRADE_OK, "mprotect", NULL, "works");
@@ -98,6 +99,18 @@ static bool check_engines(const char *loader, const char *guard)
             fast.complaint);
     say(GRADE_OK, "vector path", NULL, "%s", stride_best_path()->name);
     return basic.passed || fast.passed;
+}
+
+/* Where the shell cannot load it, the system's programs all go through the loader. */
+static void check_library(const char *library, const char *guard)
+{
+    struct program shell;
+    program_inspect(&shell, &(struct program_host){.library = library}, (struct exec_path){AT_FDCWD, "/bin/sh", 0});
+    if (shell.kind != PROGRAM_MANAGEABLE)
+        return;
+    struct trial start = trial_run((struct trial_plan){.library = library, .guard = guard});
+    if (!start.passed)
+        say(GRADE_PROBLEM, "library", "reinstall memstretch, or give --loader always", "%s", start.complaint);
 }
 
 static void check_limit(void)
@@ -199,7 +212,7 @@ static void check_settings(const char *loader)
     }
     int before = problems;
     check_swap(&request);
-    struct trial start = trial_of_settings(loader);
+    struct trial start = trial_run((struct trial_plan){.loader = loader});
     if (!start.passed && problems == before)
         say(GRADE_PROBLEM, "settings", remedy, "%s", start.complaint);
     for (char **entry = environ; *entry; entry++)
@@ -277,6 +290,8 @@ int main(int count, char **arguments)
     settings_parse(&settings, &(struct settings_request){0}, environ);
     const char *guard = check_guard();
     bool has_engine = guard && check_engines(arguments[2], guard);
+    if (guard)
+        check_library(arguments[1], guard);
     check_limit();
     check_settings(arguments[2]);
     if (count == 4)

@@ -62,28 +62,27 @@ static void read_first_line(int descriptor, struct trial *trial)
     snprintf(trial->complaint, sizeof trial->complaint, "%.*s", (int)strcspn(text + skipped, "\n"), text + skipped);
 }
 
-/* With no engine, the child keeps the user's settings and only starts. */
-static _Noreturn void become_trial(const char *loader, const char *guard, const char *engine)
+/* Doctor is static, so its trials start through the loader. */
+static void exec_trial(const struct trial_plan *plan)
 {
     char self[PATH_MAX] = "";
-    if (engine) {
+    if (plan->engine || plan->library) {
         clearenv();
-        setenv("MEMSTRETCH_GUARD", guard, 1);
-        setenv("MEMSTRETCH_ENGINE", engine, 1);
+        setenv("MEMSTRETCH_GUARD", plan->guard, 1);
+        setenv("MEMSTRETCH_ENGINE", plan->engine ? plan->engine : "auto", 1);
         setenv("MEMSTRETCH_LIMIT", LIMIT, 1);
         setenv("MEMSTRETCH_SWAP_MAX", "0", 1);
     }
-    /* Doctor is static, so this is what brings it under a guard. */
     setenv("MEMSTRETCH_LOADER", "auto", 1);
     alarm(PATIENCE_SECONDS);
-    if (!realpath("/proc/self/exe", self))
-        _exit(fail("/proc/self/exe cannot be read; mount /proc"));
-    execl(loader, loader, self, engine ? "--fill" : "--start", NULL);
-    perror(loader);
-    _exit(1);
+    if (plan->library && setenv("LD_PRELOAD", plan->library, 1) == 0)
+        execl("/bin/sh", "sh", "-c", ":", NULL);
+    else if (realpath("/proc/self/exe", self))
+        execl(plan->loader, plan->loader, self, plan->engine ? "--fill" : "--start", NULL);
+    perror(plan->library ? "/bin/sh" : *self ? plan->loader : "/proc/self/exe");
 }
 
-static struct trial run_trial(const char *loader, const char *guard, const char *engine)
+struct trial trial_run(struct trial_plan plan)
 {
     struct trial trial = {0};
     int ends[2], status = 0;
@@ -95,24 +94,15 @@ static struct trial run_trial(const char *loader, const char *guard, const char 
     }
     if (child == 0) {
         dup2(ends[1], STDERR_FILENO);
-        become_trial(loader, guard, engine);
+        exec_trial(&plan);
+        _exit(1);
     }
     close(ends[1]);
     read_first_line(ends[0], &trial);
     waitpid(child, &status, 0);
-    trial.passed = engine ? status == 0 : WIFSIGNALED(status) && WTERMSIG(status) == SIGKILL;
+    trial.passed = plan.engine || plan.library ? status == 0 : WIFSIGNALED(status) && WTERMSIG(status) == SIGKILL;
     if (!trial.complaint[0])
         snprintf(trial.complaint, sizeof trial.complaint, "a trial ended: %s",
                  WIFSIGNALED(status) ? strsignal(WTERMSIG(status)) : "it gave no reason");
     return trial;
-}
-
-struct trial trial_of_engine(const char *loader, const char *guard, const char *engine)
-{
-    return run_trial(loader, guard, engine);
-}
-
-struct trial trial_of_settings(const char *loader)
-{
-    return run_trial(loader, NULL, NULL);
 }

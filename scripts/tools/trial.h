@@ -8,9 +8,13 @@ struct trial {
     char complaint[512];
 };
 
-/* Whether the engine keeps twice the limit's worth of data intact, inside the limit. */
-struct trial trial_of_engine(const char *loader, const char *guard, const char *engine);
-/* Whether the library accepts the settings in the environment. */
-struct trial trial_of_settings(const char *loader);
-/* What the child process of either trial runs. Returns its exit status. */
+/* With an engine: whether it keeps twice the limit's worth of data intact, inside the limit. With a library: whether the
+ * shell starts with it. With neither: whether the settings in the environment are accepted. */
+struct trial_plan {
+    const char *loader, *library;
+    const char *guard, *engine;
+};
+
+struct trial trial_run(struct trial_plan plan);
+/* What the child process of a trial runs. Returns its exit status. */
 int trial_main(const char *flag);

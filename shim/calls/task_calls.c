@@ -12,7 +12,6 @@
 #include "shim/traps/query.h"
 #include "shim/traps/trap.h"
 
-#include <asm/prctl.h>
 #include <linux/futex.h>
 #include <linux/prctl.h>
 #include <linux/rseq.h>
@@ -103,17 +102,6 @@ long call_rseq(struct task *task, struct call *call)
     long result = call_make(call);
     if (result == 0)
         task_pin_lasting(task, PIN_RSEQ, call->arguments[2] & RSEQ_FLAG_UNREGISTER ? 0 : area, size);
-    return result;
-}
-
-long call_arch_prctl(struct task *task, struct call *call)
-{
-    if ((int)call->arguments[0] != ARCH_SET_FS)
-        return call_pass(task, call);
-    task_pin(task, (uintptr_t)call->arguments[1], THREAD_BLOCK_BYTES, true);
-    long result = call_make(call);
-    if (result == 0)
-        task_pin_lasting(task, PIN_THREAD_BLOCK, (uintptr_t)call->arguments[1], THREAD_BLOCK_BYTES);
     return result;
 }
 

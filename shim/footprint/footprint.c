@@ -1,6 +1,7 @@
-/* Reads footprint_table.def. The table holds no pointer, so it needs no relocation and all processes share it. */
+/* Reads footprint_table_x86_64.def. The table holds no pointer, so it needs no relocation and all processes share it. */
 #include "shim/footprint/footprint.h"
 
+#include "os/machine.h"
 #include "shim/footprint/footprint_walk.h"
 
 #include <asm/ldt.h>
@@ -101,7 +102,7 @@ struct row {
 static const struct row rows[] = {
 #define CALL(number, name, ...) [number] = {#name, {__VA_ARGS__}},
 #define WALK(number, name, walker, ...) CALL(number, name, __VA_ARGS__)
-#include "shim/footprint/footprint_table.def"
+#include MACHINE_FOOTPRINT_TABLE
 #undef CALL
 #undef WALK
 };
@@ -189,7 +190,7 @@ enum footprint_certainty footprint_visit(long number, const long arguments[6], s
 #define WALK(number, name, walker, ...) \
     case number:                        \
         return footprint_##walker(visitor, arguments);
-#include "shim/footprint/footprint_table.def" // NOLINT(bugprone-branch-clone): calls share walkers
+#include MACHINE_FOOTPRINT_TABLE // NOLINT(bugprone-branch-clone): calls share walkers
     default:
         return FOOTPRINT_EXACT;
     }

@@ -92,7 +92,7 @@ static void *replace(struct span table, const char *name, void *ours)
     return NULL;
 }
 
-/* Whether the loader has made the pages read-only after relocating them. */
+/* Whether the dynamic linker has made the pages read-only after relocating them. */
 static bool is_sealed(struct span pages)
 {
     FOR_EACH_SEGMENT (segment, loaded_libc()) {

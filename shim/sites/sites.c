@@ -23,7 +23,7 @@ static atomic_bool load_settled;
 
 static _Thread_local struct {
     struct sampler sampler;
-    bool inside; /* libunwind, the loader and signal handlers may call malloc while we are at work */
+    bool inside; /* libunwind, the dynamic linker and signal handlers may call malloc while we are at work */
 } thread __attribute__((tls_model("initial-exec")));
 
 static bool try_table(void)

@@ -1,4 +1,4 @@
-/* Names code addresses, from /proc and the modules' files. Unlike dladdr it takes no lock of the loader's and sees
+/* Names code addresses, from /proc and the modules' files. Unlike dladdr it takes no lock of the dynamic linker's and sees
  * static functions. Safe in a signal handler. */
 #pragma once
 

@@ -66,7 +66,7 @@ static void *stand_in_for(const char *name)
     return strcmp(name, "syscall") == 0 ? pretend_syscall : NULL;
 }
 
-/* Rewrites the imports in one table of relocations. The loader has made the addresses in l_ld absolute. */
+/* Rewrites the imports in one table of relocations. The dynamic linker has made the addresses in l_ld absolute. */
 static bool replace_imports(const struct link_map *library, ElfW(Sxword) table_tag, ElfW(Sxword) size_tag)
 {
     const ElfW(Sym) *symbols = (const ElfW(Sym) *)dynamic_value(library, DT_SYMTAB);
@@ -118,7 +118,7 @@ static void in_child(void)
 
 bool sites_unwind_load(const void *caller)
 {
-    /* dlopen needs libc initialized, and must not interrupt the loader's own work. */
+    /* dlopen needs libc initialized, and must not interrupt the dynamic linker's own work. */
     Dl_info object;
     if (!environ || _r_debug.r_state != RT_CONSISTENT ||
         (dladdr(caller, &object) && (uintptr_t)object.dli_fbase == _r_debug.r_ldbase))

@@ -166,9 +166,9 @@ static int write_beside_and_rename(const char *path, const struct json *json)
     if (result == 0 && settings_stats_place(path) == STATS_PLACE_TAKEN)
         result = PLACE_IS_TAKEN;
     if (result == 0)
-        result = (int)os_syscall(SYS_rename, draft, path);
+        result = (int)os_syscall(SYS_renameat, AT_FDCWD, draft, AT_FDCWD, path);
     if (result != 0)
-        os_syscall(SYS_unlink, draft);
+        os_syscall(SYS_unlinkat, AT_FDCWD, draft, 0);
     return result;
 }
 
@@ -176,7 +176,7 @@ static int write_beside_and_rename(const char *path, const struct json *json)
 static int write_whole(const char *path, const struct json *json)
 {
     struct stat status = {0};
-    if (os_syscall(SYS_lstat, path, &status) == 0 && !S_ISREG(status.st_mode))
+    if (os_syscall(SYS_newfstatat, AT_FDCWD, path, &status, AT_SYMLINK_NOFOLLOW) == 0 && !S_ISREG(status.st_mode))
         return write_in_place(path, json);
     int result = write_beside_and_rename(path, json);
     return result < 0 && result != -ENOSPC && result != -EFBIG ? write_in_place(path, json) : result;

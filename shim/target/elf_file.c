@@ -4,7 +4,7 @@
 
 #include <string.h>
 
-/* More than any loader has. */
+/* More than any dynamic linker has. */
 #define MOST_DYNAMIC_ENTRIES 64
 /* Enough for the words that are searched for, and their version. */
 #define OVERLAP_BYTES 64

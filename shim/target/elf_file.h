@@ -23,7 +23,7 @@ bool elf_file_read(const struct elf_file *file, uint64_t offset, void *out, size
 bool elf_file_segment(const struct elf_file *file, uint32_t type, Elf64_Phdr *segment);
 /* Looks among the first few thousand bytes of the sections' names. */
 bool elf_file_names_section(const struct elf_file *file, const char *name);
-/* Tells a shared object, such as a loader, from a position-independent executable. */
+/* Tells a shared object, such as a dynamic linker, from a position-independent executable. */
 bool elf_file_is_shared_object(const struct elf_file *file);
 
 #define ELF_VERSION(major, minor) (1000 * (major) + (minor))

@@ -18,7 +18,7 @@
 
 enum program_kind {
     PROGRAM_MANAGEABLE,
-    PROGRAM_MISSING, /* it, its interpreter or its loader, so the exec will fail */
+    PROGRAM_MISSING, /* it, its interpreter or its dynamic linker, so the exec will fail */
     PROGRAM_UNREADABLE,
     PROGRAM_OTHER_FORMAT, /* neither ELF nor a script; binfmt_misc or a shell may still run it */
     PROGRAM_STATIC,
@@ -37,7 +37,7 @@ enum program_kind {
 enum program_preload {
     PRELOAD_PLAIN,
     PRELOAD_GLIBC_ONLY, /* it will not load the library, but its descendants may, whatever their libc */
-    PRELOAD_NONE,       /* a loader would complain */
+    PRELOAD_NONE,       /* a dynamic linker would complain */
 };
 
 /* What programs are judged against. */

@@ -4,7 +4,7 @@
 
 #include "os/sys.h"
 
-#define QUERY_CALL SYS_getpgrp
+#define QUERY_CALL MACHINE_QUERY_CALL
 #define QUERY_MARK 0x6d737472
 
 enum query_answer {

@@ -1,32 +1,36 @@
 """The cgroup tests. In each, the kernel kills a plain run; under memstretch with no settings it finishes, with the
 right output and no kill. scripts/guest calls this twice:
 
-    cases.py prepare short|full PATTERN        on the host: writes the inputs, and prints each SETTING:CGROUP_VERSION
-    cases.py run short|full PATTERN SETTING    in a guest with that version
+    cases.py prepare short|full PATTERN        on the host: writes the inputs, and prints each SETTING:CGROUP:RELEASE
+    cases.py run short|full PATTERN SETTING    in a guest with that version and kernel
 """
 import dataclasses
 import fnmatch
 import functools
 import shlex
+import subprocess
 import sys
 import time
 from pathlib import Path
 
+import recipes
 from benchmark import scaled
-from benchmark.guest import cgroups
+from benchmark.guest import cgroups, debian
 from benchmark.guest.cgroups import Cgroup
-from benchmark.guest.machine import INPUTS
+from benchmark.guest.machine import INPUTS, as_user
 from benchmark.programs import Program, fill
 from benchmark.project import BUILD, MIB
+from verdict import HANG_SECONDS, Failure, require
 
 CROWD = shlex.quote(str(BUILD / "guest/bin/crowd"))
 LIKE_DOCKER = shlex.quote(str(BUILD / "guest/bin/like_docker"))
-HANG_SECONDS = 1500
 
-# The cgroup version of each setting, and what its commands run under.
-SETTINGS = {"v2": (2, ""), "docker": (2, LIKE_DOCKER), "v1": (1, "")}
-# Python takes as long as the other three together. An emulated build takes minutes.
-SHORT = ("v2/python", "docker/random", "v1/process", "v1/tmpfs")
+# The cgroup version of each setting, and the release of its kernel. Each gets a guest of its own.
+SETTINGS = {"v2": (2, debian.OWN_RELEASE), "docker": (2, debian.OWN_RELEASE), "v1": (1, debian.OWN_RELEASE),
+            "debian11": (2, "bullseye"), "debian13": (2, "trixie"), "tools": (2, debian.OWN_RELEASE),
+            "slurm": (1, debian.OWN_RELEASE)}
+# An emulated build takes minutes.
+SHORT = ("debian11/python", "tools/podman", "v1/process", "v1/tmpfs")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,15 +54,6 @@ def workloads(full):
         "process": crowded("process", limit_mib),
         "tmpfs": crowded("tmpfs", limit_mib),
     }
-
-
-class Failure(Exception):
-    pass
-
-
-def require(condition, message):
-    if not condition:
-        raise Failure(message)
 
 
 @functools.cache
@@ -97,24 +92,51 @@ def check(workload, version, wrapper):
     return " / ".join([f"{sizes}, {managed.seconds:.0f} s managed", *managed.errors.splitlines()[:2]])
 
 
+def hazards():
+    """The suites that tests/programs/variants.cmake lists."""
+    command = as_user([str(BUILD / "tests/program_tests"), "--filter", (BUILD / "tests/hazard_filter").read_text()])
+    result = subprocess.run(command, capture_output=True, text=True, errors="replace")
+    require(result.returncode == 0, result.stderr[-6000:])
+    return result.stderr.splitlines()[-1]
+
+
+def all_cases(full):
+    table, partial = workloads(full), functools.partial
+    cases = {f"{setting}/{name}": partial(check, workload, SETTINGS[setting][0], LIKE_DOCKER * (setting == "docker"))
+             for setting in ("v2", "docker", "v1") for name, workload in table.items()}
+    for setting in ("debian11", "debian13"):
+        cases |= {f"{setting}/{name}": partial(check, table[name], 2, "") for name in ("python", "build")}
+        cases[f"{setting}/hazards"] = hazards
+    return cases | {
+        "v2/node": partial(recipes.runtime, "node"),
+        "v2/java": partial(recipes.runtime, "java"),
+        "tools/podman": partial(recipes.podman, ""),
+        "tools/podman-locked-down": partial(recipes.podman, "--read-only --user 65534:65534"),
+        "tools/systemd": recipes.systemd,
+        "slurm/slurm-cgroups": partial(recipes.slurm, "cgroups"),
+        "slurm/slurm-polling": partial(recipes.slurm, "polling"),
+    }
+
+
 def main():
     action, size, pattern, *chosen = sys.argv[1:]
-    table = workloads(size == "full")
-    cases = [(setting, name) for setting in chosen or SETTINGS for name in table
-             if (size == "full" or pattern != "*" or f"{setting}/{name}" in SHORT)
-             and fnmatch.fnmatch(f"{setting}/{name}", pattern)]
+    cases = {name: case for name, case in all_cases(size == "full").items()
+             if name.split("/")[0] in (chosen or SETTINGS) and fnmatch.fnmatch(name, pattern)
+             and (size == "full" or pattern != "*" or name in SHORT)}
     if action == "prepare":
-        print(*dict.fromkeys(f"{setting}:{SETTINGS[setting][0]}" for setting, _ in cases))
+        for name in cases:
+            recipes.prepare(name.split("/")[1].split("-")[0])
+        settings = dict.fromkeys(name.split("/")[0] for name in cases)
+        print(*(":".join(map(str, (setting, *SETTINGS[setting]))) for setting in settings))
         return 0
     failed = False
-    for setting, name in cases:
-        version, wrapper = SETTINGS[setting]
+    for name, case in cases.items():
         started = time.monotonic()
         try:
-            verdict, text = "ok", check(table[name], version, wrapper)
+            verdict, text = "ok", case()
         except Failure as failure:
             verdict, text, failed = "FAIL", failure, True
-        print(f"{verdict:4} guest {setting}/{name} ({time.monotonic() - started:.0f} s): {text}")
+        print(f"{verdict:4} guest {name} ({time.monotonic() - started:.0f} s): {text}")
     return int(failed)
 
 

@@ -2,6 +2,8 @@
 # variant is chosen.
 set(hazard_suites address_space children code cold_calls confinement crashes deaths descriptors inheritance limit locking
                   mapped_files mappings memory_file native_aio page_races signals stacks torture transfers waits)
+list(JOIN hazard_suites | all)
+file(WRITE ${PROJECT_BINARY_DIR}/tests/hazard_filter "@(${all})/*") # for the guest
 set(static_scenarios ${hazard_suites} loading restartable)
 
 function(memstretch_add_static_scenario name folder flag)
@@ -40,7 +42,6 @@ add_custom_target(musl_scenarios ALL DEPENDS ${musl_scenarios})
 
 # Each has a quick test with the suites that it is most likely to break, and a long one for `scripts/test --long`.
 function(memstretch_add_variant variant quick_suites more_suites)
-  list(JOIN hazard_suites | all)
   add_test(NAME variant_${variant} COMMAND program_tests --filter "@(${quick_suites})/*")
   add_test(NAME long_variant_${variant} COMMAND program_tests --filter "@(${all}${more_suites})/*")
   set_tests_properties(variant_${variant} long_variant_${variant} PROPERTIES ENVIRONMENT

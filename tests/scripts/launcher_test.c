@@ -162,7 +162,7 @@ Test(launcher, says_nothing_of_a_program_that_it_can_manage)
 {
     expect_output(shell("memstretch " STATIC_PROGRAM), "");
     expect_message(shell("memstretch -m 512 " STATIC_PROGRAM), 125, "", "MEMSTRETCH_LIMIT");
-    expect_output(shell("echo '#!/bin/sh\necho ran' >script && memstretch ./script"), "ran\n");
+    expect_output(shell("echo '#!/bin/sh\necho ran' >script && chmod +x script && memstretch ./script"), "ran\n");
     expect_output(shell("memstretch /lib64/ld-linux-x86-64.so.2 /bin/" IS_LOADED), "");
 }
 

@@ -8,7 +8,7 @@ for name in glibc static static_pie musl old_glibc 32_bit; do
 done
 chmod +x ./*.sh ./*.env
 
-# Stands in for an old glibc: this system's, with an earlier release in its loader, and without the symbol version
+# Stands in for an old glibc: this system's, with an earlier release in its dynamic linker, and without the symbol version
 # GLIBC_2.32, which the library needs. old_glibc names these by relative paths.
 mkdir old
 libc=$(ldd ./glibc | sed -n 's/.*libc\.so\.6 => \([^ ]*\).*/\1/p')

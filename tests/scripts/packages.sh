@@ -75,7 +75,7 @@ expect_complete() { # PREFIX
 
 expect_licenses() { # PREFIX NAME...
     local name
-    for name in libjemalloc liblzo2 liblz4 libzstd libxxhash libgcc GPL-2 "${@:2}"; do
+    for name in libjemalloc liblzo2 liblz4 libzstd libxxhash libgcc libc GPL-2 "${@:2}"; do
         grep -qi copyright "$1/share/doc/memstretch/licenses/$name"
     done
 }
@@ -128,6 +128,63 @@ case_tarball() {
     if grep -vxE 'lib[cm]\.so\.6|ld-linux.*|libmemstretch-lzma\.so\.5' <<<"$needed"; then
         fail 'the tarball needs more than glibc'
     fi
+}
+
+# Makes a root with the tarball in /opt, and copies of the programs with their libraries.
+make_root() { # PROGRAM...
+    mkdir -p root/{opt,var/tmp,tmp,bin,work}
+    tar -xf "$(package tarball)" -C root/opt --strip-components=1
+    { printf '%s\n' "$@" && { ldd "$@" 2>/dev/null || true; } | grep -o '/[^ ]* (' | cut -d' ' -f1; } |
+        xargs cp -L --parents -t root
+    prepare_job
+}
+
+in_bare_root() { # COMMAND...
+    as_user ./peak root.peak bwrap --bind root / --bind /proc /proc --dev /dev --ro-bind . /work --chdir /work "$@"
+}
+
+# bubblewrap waits for its command, so the peak of the one covers the other.
+expect_half_in_root() { # MOUNTS LAUNCHER COMMAND...
+    local mounts launcher=$2 status peak limit
+    read -ra mounts <<<"$1"
+    shift 2
+    in_bare_root "${mounts[@]}" "$@" >plain.out
+    read -r status _ peak <root.peak
+    limit=$((peak / 2))
+    in_bare_root "${mounts[@]}" --setenv MEMSTRETCH_LIMIT ${limit}K "$launcher" "$@" >managed.out 2>managed.err
+    read -r status _ peak <root.peak
+    [[ $status == 0 && -s plain.out && ! -s managed.err ]] || fail "status $status: $(cat managed.err)"
+    cmp plain.out managed.out
+    ((peak <= limit)) || fail "$launcher: the peak is $peak KiB, over the limit of $limit"
+}
+
+case_busybox_and_musl() {
+    make_root /bin/busybox /lib/ld-musl-x86_64.so.1
+    busybox --list | grep -vx busybox | xargs -I{} ln -s busybox root/bin/{}
+    musl-gcc -O2 -D_GNU_SOURCE -I"$SOURCE" "$SOURCE/scripts/benchmark/workloads/fill.c" -o fill
+    # shellcheck disable=SC2016 # awk expands it
+    expect_half_in_root '' /opt/bin/memstretch awk '{ rows[$1] = $0 $0 $0 } END { for (key in rows) n += length(rows[key]);
+                                                                                 print n }' log.txt
+    expect_half_in_root '' /opt/bin/memstretch sh -c './fill records 64 1 2; :'
+    in_bare_root /opt/bin/memstretch doctor awk | grep -q 'can be managed through the loader'
+    in_bare_root /opt/bin/memstretch /opt/bin/memstretch top --once | grep -q RESIDENT
+}
+
+case_no_shell() {
+    local modules
+    make_root /usr/bin/python3
+    modules=$(python3 -c 'import os; print(os.path.dirname(os.__file__))')
+    expect_half_in_root "--ro-bind $modules $modules" /opt/lib/memstretch/load /usr/bin/python3 records.py log.txt
+}
+
+case_glibc_2_31() {
+    PYTHONPATH=$SOURCE/scripts python3 -B -c 'import pathlib, sys; from benchmark.guest import debian
+debian.unpack(sys.argv[1:], pathlib.Path("root").resolve(), "bullseye")' dash libc6 libexpat1 zlib1g python3.9-minimal \
+        libpython3.9-minimal libpython3.9-stdlib
+    mkdir -p root/{opt,var/tmp,work}
+    tar -xf "$(package tarball)" -C root/opt --strip-components=1
+    prepare_job
+    expect_half_in_root '' /opt/bin/memstretch /usr/bin/python3.9 records.py log.txt
 }
 
 case_git() {

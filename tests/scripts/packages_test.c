@@ -25,6 +25,30 @@ Test(packages, the_tarball_halves_a_job_from_any_path)
     expect_case("tarball");
 }
 
+static void expect_case_in_a_root(const char *name)
+{
+    if (shell("%s bwrap --bind / / true", geteuid() ? "" : "setpriv --reuid=65534 --regid=65534 --clear-groups")->status)
+        SCRATCH_SKIP("this machine does not allow user namespaces");
+    expect_case(name);
+}
+
+Test(packages, the_tarball_works_with_only_busybox_and_musl)
+{
+    expect_case_in_a_root("busybox_and_musl");
+}
+
+Test(packages, the_tarball_works_with_no_shell)
+{
+    expect_case_in_a_root("no_shell");
+}
+
+Test(packages, the_tarball_works_on_glibc_2_31)
+{
+    if (!getenv("MEMSTRETCH__TEST_LONG"))
+        cr_skip_test("it downloads parts of Debian 11; run scripts/test --long");
+    expect_case_in_a_root("glibc_2_31");
+}
+
 Test(packages, a_build_from_a_git_url_halves_a_job)
 {
     expect_case("git");

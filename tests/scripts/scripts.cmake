@@ -14,6 +14,7 @@ add_executable(refusing_sandbox scripts/refusing_sandbox.c)
 add_test(NAME prediction COMMAND /usr/bin/python3 -B ${CMAKE_CURRENT_LIST_DIR}/prediction_test.py)
 set_tests_properties(prediction PROPERTIES ENVIRONMENT PYTHONPATH=${PROJECT_SOURCE_DIR}/scripts)
 add_test(NAME check_layers COMMAND /usr/bin/python3 -B ${CMAKE_CURRENT_LIST_DIR}/check_layers_test.py)
+add_test(NAME ci_recipes COMMAND /usr/bin/python3 -B ${CMAKE_CURRENT_LIST_DIR}/ci_recipes_test.py ${PROJECT_BINARY_DIR})
 add_test(NAME check_handler_code COMMAND ${CMAKE_CURRENT_LIST_DIR}/check_handler_code_test.sh ${CMAKE_C_COMPILER})
 
 # One program for each kind of libc. make_programs.sh makes the old glibc that starter_old_glibc names.

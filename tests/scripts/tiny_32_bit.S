@@ -1,5 +1,5 @@
 /* A 32-bit program that prints what the starter would, and needs no 32-bit libc. It fails if LD_PRELOAD holds anything,
- * since a 32-bit loader would complain of that. */
+ * since a 32-bit dynamic linker would complain of that. */
         .text
         .globl _start
 _start:

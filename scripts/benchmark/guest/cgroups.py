@@ -45,6 +45,7 @@ class Cgroup:
         self.path = (V1 if self.v1 else V1.parent) / f"job{os.getpid()}-{next(SERIAL_NUMBERS)}"
         self.leaf = self.path / "step"
         self.leaf.mkdir(parents=True)
+        self.sampled_peak = 0
         if not self.v1:
             self.write("cgroup.subtree_control", "+memory")
         if limit:
@@ -56,9 +57,15 @@ class Cgroup:
     def set_limit(self, limit: int) -> None:
         self.write("memory.limit_in_bytes" if self.v1 else "memory.max", limit)
 
+    def sample(self) -> None:
+        if not self.v1:
+            self.sampled_peak = max(self.sampled_peak, int((self.path / "memory.current").read_text()))
+
     @property
     def peak_bytes(self) -> int:
-        return int((self.path / ("memory.max_usage_in_bytes" if self.v1 else "memory.peak")).read_text())
+        """Before Linux 5.19, v2 keeps no peak."""
+        file = self.path / ("memory.max_usage_in_bytes" if self.v1 else "memory.peak")
+        return int(file.read_text()) if file.exists() else self.sampled_peak
 
     @property
     def oom_kills(self) -> int:
@@ -143,6 +150,7 @@ def run(program: Program, cgroup: Cgroup, prefix: str = "", *, timeout: float,
             child = cgroup.start(command, cwd=SITE.inputs, stdin=subprocess.DEVNULL, stdout=stdout, stderr=stderr)
         while (status := child.poll()) is None and time.monotonic() < started + timeout:
             time.sleep(POLL_SECONDS)
+            cgroup.sample()
             if tend:
                 tend()
         seconds = time.monotonic() - started

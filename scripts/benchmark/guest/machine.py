@@ -11,7 +11,7 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
-from benchmark.guest import kernel
+from benchmark.guest import debian, kernel
 from benchmark.project import BUILD, MIB, ROOT, BenchError, call
 
 INPUTS = BUILD / "guest/inputs"
@@ -42,12 +42,12 @@ def quoted(path: Path) -> str:
     return str(path).replace(",", ",,")
 
 
-def qemu_command(work: Path, shares: Sequence[Path], cgroup_version: int, cores: int) -> list[str]:
+def qemu_command(work: Path, shares: Sequence[Path], cgroup_version: int, cores: int, release: str) -> list[str]:
     # A panic reboots, which -no-reboot turns into an exit. norandmaps lets QEMU reuse the code that it translated for
     # one process in the next.
     command = ["qemu-system-x86_64", "-nodefaults", "-no-user-config", "-display", "none", "-nic", "none", "-no-reboot",
                "-accel", "tcg", "-cpu", CPU, "-smp", str(cores), "-m", str(MEMORY_MIB),
-               "-kernel", str(kernel.KERNEL / "vmlinuz"), "-initrd", str(work / "initramfs"),
+               "-kernel", str(kernel.folder_of(release) / "vmlinuz"), "-initrd", str(work / "initramfs"),
                "-append", "console=ttyS0 quiet panic=-1 mitigations=off norandmaps cryptomgr.notests no_timer_check "
                f"cgroup_version={cgroup_version} rdinit=/busybox -- sh /init",
                "-serial", f"file:{work}/console", "-chardev", "stdio,id=job", "-serial", "chardev:job",
@@ -61,20 +61,20 @@ def qemu_command(work: Path, shares: Sequence[Path], cgroup_version: int, cores:
 
 
 def run(command: Sequence[str], *, cgroup_version: int = 2, cores: int = 2, seconds: int = 0,
-        hidden: tuple[bytes, ...] = ()) -> int:
+        hidden: tuple[bytes, ...] = (), release: str = debian.OWN_RELEASE) -> int:
     """Returns the command's status. Its output goes to ours, a line at a time, less the lines that contain one of
-    `hidden`. `seconds` is a limit, or 0."""
-    kernel.fetch()
+    `hidden`. `seconds` is a limit, or 0. `release` is that of Debian whose kernel is used."""
+    kernel.fetch(release)
     shares = [Path(name) for name in SYSTEM if Path(name).is_dir() and not Path(name).is_symlink()] + [ROOT]
     with tempfile.TemporaryDirectory(prefix="memstretch-guest-", dir="/var/tmp") as name:
         work = Path(name)
         listed = "".join(f"share{number} {path}\n" for number, path in enumerate(shares))
-        kernel.pack_initramfs(work / "initramfs", {"shares": listed, "job": job_script(command)})
+        kernel.pack_initramfs(work / "initramfs", release, {"shares": listed, "job": job_script(command)})
         for disk in ("scratch", "swap"):
             with (work / disk).open("wb") as file:
                 file.truncate(DISK_BYTES)
         call("/sbin/mkfs.ext4", "-q", "-E", "lazy_itable_init,lazy_journal_init", work / "scratch")
-        qemu = ["timeout", "--foreground", str(seconds), *qemu_command(work, shares, cgroup_version, cores)]
+        qemu = ["timeout", "--foreground", str(seconds), *qemu_command(work, shares, cgroup_version, cores, release)]
         with subprocess.Popen(qemu, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE) as machine:
             for line in machine.stdout or ():
                 if not any(text in line for text in hidden):

@@ -5,7 +5,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
-from benchmark.guest import kernel, machine
+from benchmark.guest import debian, kernel, machine
 from benchmark.project import BUILD, ROOT, BenchError, run_script
 
 PYTHON = "/usr/bin/python3"
@@ -26,16 +26,17 @@ def test(options: argparse.Namespace) -> int:
         raise BenchError(f"no case could be prepared for '{options.filter}'")
 
     def boot(setting: str) -> int:
-        name, version = setting.split(":")
-        if version == "1" and not kernel.has_cgroup_v1():
+        name, version, release = setting.split(":")
+        if version == "1" and not kernel.has_cgroup_v1(release):
             print(f"[SKIP] guest {name}/*: this release's kernel has no memory controller for cgroup v1", flush=True)
             return 0
-        return machine.run([PYTHON, CASES, "run", *arguments, name], cgroup_version=int(version),
+        return machine.run([PYTHON, CASES, "run", *arguments, name], cgroup_version=int(version), release=release,
                            cores=2 if options.full else 1, seconds=FULL_SECONDS if options.full else SHORT_SECONDS)
 
     # The short set runs two guests of one core each, for speed. The full set runs one guest with two cores, so that its
     # processes really run in parallel.
-    kernel.fetch()
+    for setting in settings:
+        kernel.fetch(setting.split(":")[2])
     with ThreadPoolExecutor(1 if options.full else 2) as pool:
         return max(pool.map(boot, settings))
 
@@ -43,7 +44,7 @@ def test(options: argparse.Namespace) -> int:
 def programs(options: argparse.Namespace) -> int:
     return machine.run(machine.as_user(["env", *(["MEMSTRETCH__TEST_LONG=1"] if options.long else []),
                                         str(BUILD / "tests/program_tests"), "--verbose", "--filter", options.filter]),
-                       hidden=FILTERED_OUT)
+                       hidden=FILTERED_OUT, release=options.kernel)
 
 
 def bench(options: argparse.Namespace) -> int:
@@ -67,11 +68,13 @@ def bench(options: argparse.Namespace) -> int:
 
 def run(options: argparse.Namespace) -> int:
     command = options.command if options.root else machine.as_user(options.command)
-    return machine.run(command, cgroup_version=options.cgroup)
+    return machine.run(command, cgroup_version=options.cgroup, release=options.kernel)
 
 
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="scripts/guest", description=__doc__)
+    parser.add_argument("--kernel", default=debian.OWN_RELEASE, metavar="RELEASE",
+                        help="for programs and run: that of another release of Debian, such as bullseye")
     actions = parser.add_subparsers(required=True, metavar="ACTION")
 
     action = actions.add_parser("test", help="the cgroup tests")

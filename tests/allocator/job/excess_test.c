@@ -5,7 +5,7 @@
 #include <criterion/criterion.h>
 #include <criterion/redirect.h>
 
-/* The loader has filled the newcomer, which has had no chance to say what it cannot evict. */
+/* The dynamic linker has filled the newcomer, which has had no chance to say what it cannot evict. */
 Test(excess, a_member_that_is_starting_can_be_to_blame, .init = cr_redirect_stderr)
 {
     static struct job job = {.limit = 16 * MIB, .measured_bytes = 21 * MIB, .rows = 2};

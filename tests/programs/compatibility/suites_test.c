@@ -66,3 +66,20 @@ LONG(stress_ng_mappings, STRESS_NG "mmap mremap mprotect madvise mincore msync m
 LONG(stress_ng_signals, STRESS_NG "sigabrt sigchld sigfd sigfpe signal signest sigpending sigpipe sigq sigrt sigsegv "
                                   "sigsuspend sigtrap")
 LONG(stress_ng_tasks, STRESS_NG "pthread mutex futex context fork vfork")
+
+#define GO_TESTS "$SOURCE/tests/programs/real/go_tests.sh "
+
+#define GO(name, package)                                                         \
+    Test(suites, name)                                                            \
+    {                                                                             \
+        if (!is_long_run())                                                       \
+            cr_skip_test("left to scripts/test --long");                          \
+        cr_assert_eq(run_command(GO_TESTS "build " package, NULL).status, 0);     \
+        expect_passes(GO_TESTS "run " package);                                   \
+    }
+
+GO(go_runtime, "runtime")
+GO(go_os, "os")
+GO(go_os_exec, "os/exec")
+GO(go_os_signal, "os/signal")
+GO(go_syscall, "syscall")

@@ -96,7 +96,7 @@ Test(footprint, every_call_in_the_kernel_headers_has_its_row)
         if (sscanf(line, "#define __NR_%99s %19[0-9]", name, digits) != 2)
             continue;
         const char *row = footprint_name(strtol(digits, NULL, 10));
-        cr_expect(row && !strcmp(row, name), "footprint_table.def has no row %s for %s", digits, name);
+        cr_expect(row && !strcmp(row, name), "footprint_table_x86_64.def has no row %s for %s", digits, name);
         checked++;
     }
     fclose(header);
