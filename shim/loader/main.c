@@ -60,7 +60,7 @@ static void load(struct loaded *loaded, long descriptor, const char *path)
         bias = image_map(image, (int)descriptor,
                          image->interpreter[0] ? MACHINE_PROGRAM_ADDRESS + random_offset(PROGRAM_SPREAD) : 0);
     if (os_failed(bias))
-        os_refuse("cannot load %s: %s", path, os_error_text(bias));
+        os_refuse("the loader cannot map %s: %s", path, os_error_text(bias));
     loaded->object =
         (struct mapped_object){(uintptr_t)bias, image->segments, image->header.e_phnum, NULL, (int)descriptor, true};
 }
@@ -126,7 +126,7 @@ static void put_up_guard(const struct first_stack *stack, const struct loaded *p
     if (result == 0)
         result = start_guard(stack->top);
     if (result < 0)
-        os_refuse("cannot guard %s: %s; give --loader never", environment_program_name(), os_error_text(result));
+        os_refuse("the loader cannot guard %s: %s", environment_program_name(), os_error_text(result));
     if (is_confined) {
         stand_down_at_start("inherits a seccomp filter");
         return;

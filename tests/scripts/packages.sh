@@ -134,7 +134,7 @@ case_tarball() {
 make_root() { # PROGRAM...
     mkdir -p root/{opt,var/tmp,tmp,bin,work}
     tar -xf "$(package tarball)" -C root/opt --strip-components=1
-    { printf '%s\n' "$@" && { ldd "$@" 2>/dev/null || true; } | grep -o '/[^ ]* (' | cut -d' ' -f1; } |
+    { printf '%s\n' "$@" && { ldd "$@" 2>/dev/null || true; } | sed -nE 's|^[^/]*(/[^ ]*) \(.*|\1|p'; } |
         xargs cp -L --parents -t root
     prepare_job
 }

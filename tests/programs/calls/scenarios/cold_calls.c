@@ -41,7 +41,9 @@ SCENARIO(inside_libc)
     chill();
     CHECK(fwrite(out, PAGE, 16, file) == 16 && fseek(file, 0, SEEK_SET) == 0 && fread(in, PAGE, 16, file) == 16);
     CHECK(holds(in, 16 * PAGE, 1) && getcwd(name, PAGE) && name[0] == '/');
+#ifdef __GLIBC__ /* whose buffer for a directory is this large */
     evict((char *)directory + PAGE, 4 * PAGE);
+#endif
     bool found = false;
     for (struct dirent *entry; (entry = readdir(directory));)
         found |= strcmp(entry->d_name, "file") == 0;
@@ -74,7 +76,7 @@ SCENARIO(datagrams)
     int ends[2];
     CHECK(socketpair(AF_UNIX, SOCK_DGRAM, 0, ends) == 0);
     size_t space = CMSG_SPACE(sizeof(int));
-    struct cmsghdr *rights = COLD(struct cmsghdr, CMSG_LEN(sizeof(int)), SOL_SOCKET, SCM_RIGHTS);
+    struct cmsghdr *rights = COLD(struct cmsghdr, .cmsg_len = CMSG_LEN(sizeof(int)), .cmsg_level = SOL_SOCKET, .cmsg_type = SCM_RIGHTS);
     memcpy(CMSG_DATA(rights), &ends[0], sizeof(int));
     struct msghdr *out = COLD(struct msghdr, .msg_iov = cold_vector(1), .msg_iovlen = 2, .msg_control = rights, .msg_controllen = space);
     struct msghdr *in = COLD(struct msghdr, cold_bytes(128, 0), 128, cold_vector(3), .msg_iovlen = 2, .msg_control = cold_bytes(space, 0), .msg_controllen = space);

@@ -124,7 +124,7 @@ SCENARIO(exec_from_a_thread)
 
 SCENARIO(print_signals)
 {
-    for (int number = 1; number < SIGRTMIN - 2; number++) {
+    for (int number = 1; number <= SIGSYS; number++) {
         struct sigaction action;
         sigset_t pending;
         CHECK(sigaction(number, NULL, &action) == 0 && sigpending(&pending) == 0);

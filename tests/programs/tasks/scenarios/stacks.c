@@ -3,6 +3,7 @@
 
 #include <limits.h>
 #include <setjmp.h>
+#include <sys/resource.h>
 #include <ucontext.h>
 
 #define STACK_BYTES (16 * PAGE)
@@ -140,6 +141,8 @@ static void overflow_with_no_alternate_stack(void)
 
 SCENARIO(overflow)
 {
+    /* The main stack is never evicted, and the child fills a copy of it. Two of the usual size would not fit. */
+    CHECK(setrlimit(RLIMIT_STACK, &(struct rlimit){2 * MEGABYTE, 2 * MEGABYTE}) == 0);
     stack = cold_bytes(STACK_BYTES, 0);
     handle(SIGSEGV, jump_out, SA_ONSTACK);
     join(start_thread(overflow, NULL));
