@@ -75,15 +75,20 @@ int os_fd_adopt(struct os_fd *fd, long opened)
     return 0;
 }
 
-int os_fd_open(struct os_fd *fd, int directory, const char *path, int flags, int mode)
+long os_open_past_limit(long number, const long arguments[6])
 {
-    long opened = os_syscall(SYS_openat, directory, path, flags | O_CLOEXEC, mode);
+    long opened = os_syscall_with(number, arguments);
     struct rlimit limit = {0};
     if (opened == -EMFILE && lift_limit(&limit)) {
-        opened = os_syscall(SYS_openat, directory, path, flags | O_CLOEXEC, mode);
+        opened = os_syscall_with(number, arguments);
         restore_limit(&limit);
     }
-    return os_fd_adopt(fd, opened);
+    return opened;
+}
+
+int os_fd_open(struct os_fd *fd, int directory, const char *path, int flags, int mode)
+{
+    return os_fd_adopt(fd, os_open_past_limit(SYS_openat, (long[6]){directory, (long)path, flags | O_CLOEXEC, mode}));
 }
 
 void os_fd_close(struct os_fd *fd)

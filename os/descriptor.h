@@ -18,8 +18,10 @@ static inline bool os_fd_is_open(const struct os_fd *fd)
 
 /* Takes over `opened`, the result of a call that makes a descriptor. A negative one is returned as the error. */
 int os_fd_adopt(struct os_fd *fd, long opened);
-/* openat with O_CLOEXEC, adopted. It works even when the program has used up its soft limit of descriptors, as long as
- * the hard limit leaves room. */
+/* Makes a call that returns a descriptor. It works even when the program has used up its soft limit of descriptors, as
+ * long as the hard limit leaves room. */
+long os_open_past_limit(long number, const long arguments[6]);
+/* openat with O_CLOEXEC in that way, adopted. */
 int os_fd_open(struct os_fd *fd, int directory, const char *path, int flags, int mode);
 void os_fd_close(struct os_fd *fd);
 

@@ -20,6 +20,8 @@
 #include <string.h>
 #include <unistd.h>
 
+#define FEWEST_DESCRIPTORS 24
+
 static const char *last_name(const char *path)
 {
     const char *slash = strrchr(path, '/');
@@ -90,11 +92,18 @@ static long load(struct task *task, const struct exec_request *request, const st
     return descriptor < 0 ? descriptor : exec_through_loader(task, request, program, (int)descriptor);
 }
 
-/* With an effective id that is not the real one, the kernel marks the new program as privileged, and it then trusts none
- * of our variables. */
+/* With an effective id that is not the real one, the kernel marks the new program as privileged, and it then trusts
+ * none of our variables. */
 static bool has_plain_ids(void)
 {
     return os_syscall(SYS_getuid) == os_syscall(SYS_geteuid) && os_syscall(SYS_getgid) == os_syscall(SYS_getegid);
+}
+
+/* A loaded program needs two of ours to be itself, besides those for paging. */
+static bool has_room_for_descriptors(void)
+{
+    struct rlimit limit = {0};
+    return os_syscall(SYS_prlimit64, 0, RLIMIT_NOFILE, NULL, &limit) < 0 || limit.rlim_max >= FEWEST_DESCRIPTORS;
 }
 
 static bool prefers_loader(const struct program *program)
@@ -103,13 +112,13 @@ static bool prefers_loader(const struct program *program)
         return false;
     bool library_will_do = program->kind == PROGRAM_MANAGEABLE && trap_current() == &trap_dispatch &&
                            process.settings.loader == LOADER_AUTO && installation_can_preload();
-    return !library_will_do && has_plain_ids();
+    return !library_will_do && has_plain_ids() && has_room_for_descriptors();
 }
 
 /* Says what a plain exec would have done otherwise. */
 static void mention_difference(const struct exec_request *request, const struct program *program)
 {
-    const char *outcome = program_is_privileged(program) ? "it runs with no added privilege"
+    const char *outcome = program_is_privileged(program)    ? "it runs with no added privilege"
                           : program->kind == PROGRAM_32_BIT ? "it runs unmanaged, and can start no other program"
                           : program->kind == PROGRAM_UNREADABLE || program->kind == PROGRAM_OTHER_ARCHITECTURE
                               ? "it cannot be started"
@@ -128,10 +137,13 @@ static long exec_under_filter(struct task *task, const struct exec_request *requ
 {
     struct program program;
     program_inspect(&program, NULL, request->file);
-    mention_difference(request, &program);
+    if (program.kind != PROGRAM_UNREADABLE)
+        mention_difference(request, &program);
     if (program.kind == PROGRAM_OUR_LOADER || program.kind == PROGRAM_32_BIT)
         return exec_by_kernel(task, request, &program);
     long result = load(task, request, &program);
+    if (result == -EACCES && program.kind == PROGRAM_UNREADABLE)
+        mention_difference(request, &program);
     if (result == -ENOEXEC && program_suits_loader(&program))
         os_warn("%s has a layout that the loader does not know, so under the seccomp guard it cannot be started",
                 last_name(request->file.text));

@@ -39,8 +39,8 @@ static void write_name(char name[PROCESS_NAME_BYTES], const struct exec_request 
     os_format(name, PROCESS_NAME_BYTES, "%s", request->name ? request->name : slash ? slash + 1 : path);
 }
 
-/* For a script, lists at the start of the task's scratch memory the arguments that the kernel would give its interpreter.
- * Returns the size of the list, or a negative errno. */
+/* For a script, lists at the start of the task's scratch memory the arguments that the kernel would give its
+ * interpreter. Returns the size of the list, or a negative errno. */
 static long list_script_arguments(struct task *task, long given, const struct program *program, const char *path)
 {
     size_t count = 0;
@@ -77,6 +77,18 @@ static int make_inheritable(long descriptor)
     return (int)copy;
 }
 
+/* By its path in /proc too, since a filter that allows execve may not know execveat. */
+static long start_loader(struct task *task, int loader, long arguments, long environment)
+{
+    char path[PROGRAM_DESCRIPTOR_PATH_BYTES];
+    long result =
+        exec_attempt(task, &(struct call){SYS_execveat, {loader, (long)"", arguments, environment, AT_EMPTY_PATH}});
+    if (result != -EPERM && result != -ENOSYS)
+        return result;
+    return exec_attempt(
+        task, &(struct call){SYS_execve, {(long)program_descriptor_path(path, loader), arguments, environment}});
+}
+
 static long hand_over(struct task *task, const struct exec_request *request, const struct program *program,
                       const struct load_order *order)
 {
@@ -91,8 +103,8 @@ static long hand_over(struct task *task, const struct exec_request *request, con
     struct handover handover = {joining_address(&departure), HANDOVER_TO_LOADER, &text, (size_t)listed};
     long environment = environment_for_exec(task, request->environment, handover);
     long arguments = listed ? (long)task->scratch : request->arguments;
-    struct call call = {SYS_execveat, {order->loader, (long)"", arguments, environment, AT_EMPTY_PATH}};
-    long result = environment == request->environment ? -EFAULT : exec_attempt(task, &call);
+    long result =
+        environment == request->environment ? -EFAULT : start_loader(task, order->loader, arguments, environment);
     joining_exec_failed(&departure);
     return result;
 }
@@ -102,6 +114,8 @@ long exec_through_loader(struct task *task, const struct exec_request *request, 
 {
     char path[PATH_MAX + sizeof "/dev/fd/2147483647/"];
     struct load_order order = {.library = installation_library(), .path = path};
+    order.user = (unsigned)os_syscall(SYS_geteuid);
+    order.group = (unsigned)os_syscall(SYS_getegid);
     write_path(path, sizeof path, request);
     write_name(order.name, request, path, descriptor);
     order.program = make_inheritable(descriptor);

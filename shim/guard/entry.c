@@ -72,6 +72,18 @@ static void interrupt_our_code(struct task *task, const siginfo_t *info, struct 
         context->mask |= ORDINARY_SIGNALS;
 }
 
+/* For a trap by a filter that calls/filter_calls.c has rewritten. */
+static void obey_programs_filter(struct task *task, const siginfo_t *info)
+{
+    int error = rules_error_in(info->si_errno);
+    if (error >= 0)
+        context_set_result(task->context, -error);
+    else if (info->si_errno == CAUSE_STRICT_MODE)
+        os_syscall(SYS_tgkill, process.pid, task->tid, SIGKILL);
+    else
+        signals_defer(task, info);
+}
+
 void entry_of_signal(int number, siginfo_t *info, struct context *context)
 {
     frame_enter(context);
@@ -92,8 +104,8 @@ void entry_of_signal(int number, siginfo_t *info, struct context *context)
     }
     if (number == SIGSYS && trap_current()->has_raised(info))
         guard_trap(task, info);
-    else if (number == SIGSYS && info->si_code == CODE_OF_SECCOMP && info->si_errno == CAUSE_STRICT_MODE)
-        os_syscall(SYS_tgkill, process.pid, task->tid, SIGKILL);
+    else if (number == SIGSYS && info->si_code == CODE_OF_SECCOMP && process.only_relays)
+        obey_programs_filter(task, info);
     else if (!is_fault(info))
         signals_defer(task, info);
     else if (!serve_fault(task, info, context) && signals_hold(task))

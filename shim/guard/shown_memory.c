@@ -22,10 +22,11 @@ static bool is_the_kernels(int descriptor, const char *path)
 
 static void put_in_place(int descriptor, const char *name, const char *text, size_t length)
 {
-    long copy = os_syscall(SYS_memfd_create, name, MFD_CLOEXEC);
+    long copy = os_syscall(SYS_memfd_create, name, MFD_CLOEXEC | MFD_ALLOW_SEALING);
     if (copy < 0)
         return;
-    if (os_write_quietly((int)copy, text, length) == 0 && os_syscall(SYS_lseek, copy, 0, SEEK_SET) == 0)
+    if (os_write_quietly((int)copy, text, length) == 0 && os_syscall(SYS_lseek, copy, 0, SEEK_SET) == 0 &&
+        os_syscall(SYS_fcntl, copy, F_ADD_SEALS, F_SEAL_WRITE) == 0)
         os_syscall(SYS_dup3, copy, descriptor, os_syscall(SYS_fcntl, descriptor, F_GETFD) & FD_CLOEXEC ? O_CLOEXEC : 0);
     os_syscall(SYS_close, copy);
 }

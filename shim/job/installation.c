@@ -7,7 +7,6 @@
 #include <fcntl.h>
 #include <limits.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #define LOADER_BESIDE_LIBRARY "memstretch/" LOADER_NAME
@@ -80,15 +79,30 @@ bool installation_can_preload(void)
     return !library[strcspn(library, " :$")] && os_syscall(SYS_faccessat, AT_FDCWD, library, R_OK) == 0;
 }
 
+/* The launcher names the library through a symlink if LD_PRELOAD cannot hold its path. */
+static const char *find_loader(char path[PATH_MAX])
+{
+    long length = os_syscall(SYS_readlinkat, AT_FDCWD, library, path, PATH_MAX - 1);
+    path[length < 0 ? 0 : length] = '\0';
+    if (path[0] != '/')
+        os_format(path, PATH_MAX, "%s", library);
+    replace_end(path, 1, LOADER_BESIDE_LIBRARY);
+    return path;
+}
+
 long installation_open_loader(void)
 {
-    long copy = os_fd_is_open(&loader) ? os_syscall(SYS_fcntl, loader.number, F_DUPFD_CLOEXEC, 0) : -EBADF;
-    if (copy >= 0)
-        return copy;
-    /* The launcher names the library through a symlink if LD_PRELOAD cannot hold its path. */
     char path[PATH_MAX] = "";
-    if (os_syscall(SYS_readlinkat, AT_FDCWD, library, path, sizeof path - 1) < 0 || path[0] != '/')
-        os_format(path, sizeof path, "%s", library);
-    replace_end(path, 1, LOADER_BESIDE_LIBRARY);
-    return os_syscall(SYS_openat, AT_FDCWD, path, O_PATH | O_CLOEXEC);
+    long copy = os_fd_is_open(&loader) ? os_open_past_limit(SYS_fcntl, (long[6]){loader.number, F_DUPFD_CLOEXEC}) : -1;
+    return copy >= 0 ? copy
+                     : os_open_past_limit(SYS_openat, (long[6]){AT_FDCWD, (long)find_loader(path), O_PATH | O_CLOEXEC});
+}
+
+bool installation_is_loader(const struct stat *file)
+{
+    char path[PATH_MAX] = "";
+    struct stat status = {0};
+    if (!os_fd_is_open(&loader) || os_syscall(SYS_fstat, loader.number, &status) < 0)
+        os_syscall(SYS_newfstatat, AT_FDCWD, find_loader(path), &status, 0);
+    return file->st_dev == status.st_dev && file->st_ino == status.st_ino;
 }

@@ -5,6 +5,7 @@
 #include "shim/target/program.h"
 
 #include <stdbool.h>
+#include <sys/stat.h>
 
 #define LIBRARY_NAME "libmemstretch.so"
 #define LOADER_NAME "load"
@@ -14,7 +15,7 @@
 void installation_find_from_library(const char *library, const char *dynamic_linker);
 void installation_find_from_loader(const char *loader);
 /* Takes over an open descriptor of the loader, which keeps it within reach after a chroot, a change of user or the
- * removal of its directory. Call it only when the program's own descriptors need no more care. */
+ * removal of its directory. */
 void installation_inherit(const char *library, int loader);
 
 const char *installation_library(void);
@@ -24,3 +25,4 @@ const struct program_host *installation_host(void);
 bool installation_can_preload(void);
 /* A new descriptor of the loader, or a negative errno. */
 long installation_open_loader(void);
+bool installation_is_loader(const struct stat *file);

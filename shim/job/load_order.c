@@ -5,24 +5,15 @@
 
 #include <string.h>
 
-/* PROGRAM,LOADER,NAME/LIBRARY: a name has no slash. */
+/* PROGRAM,LOADER,USER,GROUP,NAME/LIBRARY: a name has no slash. */
 #define FILES "MEMSTRETCH__LOAD="
 #define PATH "MEMSTRETCH__PATH="
 
 void load_order_write(struct load_order_text *text, const struct load_order *order)
 {
-    os_format(text->entries[0], sizeof *text->entries, FILES "%d,%d,%.*s/%s", order->program, order->loader,
-              (int)strcspn(order->name, "/"), order->name, order->library);
+    os_format(text->entries[0], sizeof *text->entries, FILES "%d,%d,%u,%u,%.*s/%s", order->program, order->loader,
+              order->user, order->group, (int)strcspn(order->name, "/"), order->name, order->library);
     os_format(text->entries[1], sizeof *text->entries, PATH "%s", order->path);
-}
-
-static bool read_descriptor(const char **text, int *descriptor)
-{
-    uint64_t number;
-    if (os_parse_decimal(text, &number) < 0 || number > INT_MAX || *(*text)++ != ',')
-        return false;
-    *descriptor = (int)number;
-    return true;
 }
 
 bool load_order_read(struct load_order *order, char *const entries[LOAD_ORDER_ENTRIES])
@@ -30,8 +21,14 @@ bool load_order_read(struct load_order *order, char *const entries[LOAD_ORDER_EN
     if (strncmp(entries[0], FILES, strlen(FILES)) != 0 || strncmp(entries[1], PATH, strlen(PATH)) != 0)
         return false;
     const char *text = entries[0] + strlen(FILES), *slash = strchr(text, '/');
-    if (!slash || !read_descriptor(&text, &order->program) || !read_descriptor(&text, &order->loader))
-        return false;
+    uint64_t numbers[4];
+    for (size_t i = 0; i < sizeof numbers / sizeof *numbers; i++)
+        if (!slash || os_parse_decimal(&text, &numbers[i]) < 0 || *text++ != ',')
+            return false;
+    *order = (struct load_order){.program = (int)numbers[0],
+                                 .loader = (int)numbers[1],
+                                 .user = (unsigned)numbers[2],
+                                 .group = (unsigned)numbers[3]};
     os_format(order->name, sizeof order->name, "%.*s", (int)(slash - text), text);
     order->library = slash + 1;
     order->path = entries[1] + strlen(PATH);

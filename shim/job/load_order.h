@@ -9,7 +9,8 @@
 #define LOAD_ORDER_ENTRIES 2
 
 struct load_order {
-    int program, loader; /* descriptors that stay open across the exec */
+    int program, loader;  /* descriptors that stay open across the exec */
+    unsigned user, group; /* the effective ones */
     char name[PROCESS_NAME_BYTES];
     const char *library;
     const char *path; /* for AT_EXECFN */

@@ -1,7 +1,6 @@
 /* The loader's front door: a static program with no libc. An exec starts it with the program's own arguments and an
- * order (load_order.h). It maps the program and its dynamic linker as the kernel would have, puts up the guard, and jumps
- * there. All that could make an exec fail has been checked before (admission.h). */
-#include "allocator/job/member.h"
+ * order (load_order.h). It maps the program and its dynamic linker as the kernel would have, puts up the guard, and
+ * jumps there. All that could make an exec fail has been checked before (admission.h). */
 #include "os/message.h"
 #include "os/own_code.h"
 #include "shim/job/environment.h"
@@ -20,6 +19,7 @@
 #include <fcntl.h>
 #include <linux/prctl.h>
 #include <string.h>
+#include <sys/auxv.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
 
@@ -67,7 +67,8 @@ static void load(struct loaded *loaded, long descriptor, const char *path)
 
 /* Puts the heap after the program, and corrects what /proc shows of the process. A kernel that is built without
  * checkpoint and restore refuses this, and the heap then follows the loader. */
-static void describe_to_kernel(const struct loaded *program, const struct first_stack *stack, const char *environment_end)
+static void describe_to_kernel(const struct loaded *program, const struct first_stack *stack,
+                               const char *environment_end)
 {
     const struct image *image = &program->image;
     uintptr_t bias = program->object.bias;
@@ -86,7 +87,8 @@ static void describe_to_kernel(const struct loaded *program, const struct first_
     map.brk = map.start_brk;
     map.arg_start = stack->arguments[0] ? (uintptr_t)stack->arguments[0] : map.env_start;
     map.arg_end = map.env_start;
-    FOR_EACH_LOAD (segment, image) {
+    FOR_EACH_LOAD(segment, image)
+    {
         map.start_data = bias + segment->p_vaddr;
         map.end_data = map.start_data + segment->p_filesz;
         if (segment->p_flags & PF_X) {
@@ -136,19 +138,35 @@ static void put_up_guard(const struct first_stack *stack, const struct loaded *p
     start_claim();
 }
 
+/* Under no_new_privs, older kernels reset the effective ids to the real ones at an exec. That would give root back to a
+ * process that had put it aside. */
+static void restore_ids(const struct load_order *order)
+{
+    long result = 0;
+    if (getauxval(AT_EGID) != order->group)
+        result = os_syscall(SYS_setresgid, -1, order->group, order->group);
+    if (getauxval(AT_EUID) != order->user && result == 0)
+        result = os_syscall(SYS_setresuid, -1, order->user, order->user);
+    if (result < 0)
+        os_refuse("%s cannot keep its effective user and group under the seccomp guard", order->path);
+    first_stack_set(AT_EGID, order->group);
+    first_stack_set(AT_EUID, order->user);
+}
+
 static _Noreturn void obey(struct first_stack *stack, const struct load_order *order, char **order_entries)
 {
-    struct loaded program, linker;
+    static struct loaded program, linker; /* the stack may be tiny */
     const char *strings_end = *order_entries;
     *order_entries = NULL;
     os_syscall(SYS_prctl, PR_SET_NAME, order->name);
+    restore_ids(order);
     load(&program, order->program, order->path);
+    program.object.descriptor = own_program_keep(order->program);
+    installation_inherit(order->library, order->loader);
     const char *linker_path = program.image.interpreter;
-    linker.object = (struct mapped_object){0};
     if (linker_path[0])
         load(&linker, os_syscall(SYS_openat, AT_FDCWD, linker_path, O_RDONLY | O_CLOEXEC), linker_path);
 
-    installation_inherit(order->library, order->loader);
     char **appended = environment_start(stack->arguments, stack->environment);
     strings_end = *appended ? *appended : strings_end;
     first_stack_cut_environment(appended);
@@ -156,7 +174,7 @@ static _Noreturn void obey(struct first_stack *stack, const struct load_order *o
     describe_to_kernel(&program, stack, strings_end);
     put_up_guard(stack, &program, &linker);
 
-    own_program_keep(order->program);
+    own_program_publish();
     if (linker_path[0])
         os_syscall(SYS_close, linker.object.descriptor);
     const struct loaded *first = linker_path[0] ? &linker : &program;

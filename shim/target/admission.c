@@ -32,7 +32,7 @@ static long check_file(struct exec_path path)
 {
     struct stat status = {0};
     long result = os_syscall(SYS_execveat, path.directory, path.text, BAD_ADDRESS, BAD_ADDRESS, path.flags);
-    if (result == -EFAULT)
+    if (result == -EFAULT || result == -EPERM || result == -ENOSYS) /* the last two from a filter */
         result = os_syscall(SYS_newfstatat, path.directory, path.text, &status, path.flags);
     if (result < 0)
         return result;

@@ -1,5 +1,6 @@
 #include "shim/target/program.h"
 
+#include "os/descriptor.h"
 #include "os/message.h"
 #include "os/sys.h"
 #include "shim/target/elf_file.h"
@@ -15,7 +16,7 @@
 
 static long open_to_read(int directory, const char *path)
 {
-    return os_syscall(SYS_openat, directory, path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+    return os_open_past_limit(SYS_openat, (long[6]){directory, (long)path, O_RDONLY | O_CLOEXEC | O_NONBLOCK});
 }
 
 /* The newest version of glibc that the library's symbols ask for. Linkers put their names in the first segment. */
@@ -97,7 +98,8 @@ static enum program_kind judge_elf(struct program *program, const struct elf_fil
     return kind;
 }
 
-/* The dynamic linker ignores LD_PRELOAD in a program that gains privileges. `descriptor` is negative if it cannot be read. */
+/* The dynamic linker ignores LD_PRELOAD in a program that gains privileges. `descriptor` is negative if it cannot be
+ * read. */
 static enum program_kind judge_privileges(const struct stat *status, long descriptor, enum program_kind otherwise)
 {
     long user = os_syscall(SYS_getuid);

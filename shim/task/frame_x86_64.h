@@ -68,10 +68,15 @@ static inline long context_read_call(const struct context *context, long argumen
     return (int)context->machine.gregs[REG_RAX];
 }
 
+static inline void context_set_result(struct context *context, long result)
+{
+    context->machine.gregs[REG_RAX] = result;
+}
+
 static inline void context_finish_call(struct context *context, long result)
 {
     if (result == CALL_AGAIN)
         context->machine.gregs[REG_RIP] -= 2;
     else
-        context->machine.gregs[REG_RAX] = result;
+        context_set_result(context, result);
 }

@@ -68,6 +68,8 @@ struct task {
     struct thread_record record;
     struct signal_actions own_actions;
     _Alignas(16) struct context last_context; /* a copy off our stack, with which standing down resumes */
+    /* Enough for an exec, which may follow a limit on addresses that forbids any new mapping. */
+    _Alignas(16) char first_scratch[64 * KIB];
 };
 
 static inline struct task *task_of(const struct context *context)

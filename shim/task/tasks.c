@@ -25,6 +25,8 @@ struct task *task_create(void)
     }
     memset(&task->tid, 0, offsetof(struct task, record.pins.call) - offsetof(struct task, tid));
     task->signals.stack.ss_flags = SS_DISABLE;
+    task->scratch = task->first_scratch;
+    task->scratch_bytes = sizeof task->first_scratch;
     task->state = TASK_RUNNING;
     threads_attach(&task->record);
     return task;
@@ -47,7 +49,8 @@ struct task *task_create_first(void)
 void task_destroy(struct task *task)
 {
     threads_detach(&task->record);
-    os_unmap(task->scratch, task->scratch_bytes);
+    if (task->scratch != task->first_scratch)
+        os_unmap(task->scratch, task->scratch_bytes);
     task->state = TASK_FREE;
 }
 
@@ -116,9 +119,12 @@ void task_pin_robust_list(struct task *task, const struct task *owner)
 void *task_scratch(struct task *task, size_t size)
 {
     if (size > task->scratch_bytes) {
-        void *larger = os_grow(task->scratch, task->scratch_bytes, page_ceil(2 * size));
+        bool is_first = task->scratch == task->first_scratch;
+        void *larger = os_grow(is_first ? NULL : task->scratch, task->scratch_bytes, page_ceil(2 * size));
         if (!larger)
             return NULL;
+        if (is_first)
+            memcpy(larger, task->scratch, task->scratch_bytes);
         task->scratch = larger;
         task->scratch_bytes = page_ceil(2 * size);
     }

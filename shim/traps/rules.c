@@ -19,7 +19,7 @@
 
 #define OUR_HIGH_ADDRESS (MACHINE_LOADER_ADDRESS >> 32)
 #define MOST_PREFACE_LENGTH 48
-#define TAIL_LENGTH 4
+#define TAIL_LENGTH 7
 
 /* clang-format off */
 struct sock_fprog rules_of_guard(void)
@@ -74,29 +74,42 @@ size_t rules_spared_length(size_t length)
     return MOST_PREFACE_LENGTH + length * (1 + TAIL_LENGTH);
 }
 
-static bool is_fatal(struct sock_filter rule)
+static bool needs_tail(struct sock_filter rule)
 {
     uint32_t action = rule.k & SECCOMP_RET_ACTION_FULL;
-    return rule.code == (BPF_RET | BPF_K) &&
-           (action == SECCOMP_RET_KILL_PROCESS || action == SECCOMP_RET_KILL_THREAD || action == SECCOMP_RET_TRAP);
+    return rule.code == (BPF_RET | BPF_K) && (action == SECCOMP_RET_KILL_PROCESS || action == SECCOMP_RET_KILL_THREAD ||
+                                              action == SECCOMP_RET_TRAP || action == SECCOMP_RET_ERRNO);
 }
 
-/* Each fatal verdict becomes a jump to a tail that first looks at the address, so the filter's own jumps stay right. The
- * program's call has met that verdict at its own address before we make it again. */
+/* It ends with the verdict itself, for a call of another ABI. */
+static void write_tail(struct sock_filter *out, uint32_t verdict)
+{
+    bool is_error = (verdict & SECCOMP_RET_ACTION_FULL) == SECCOMP_RET_ERRNO;
+    uint32_t refusal = SECCOMP_RET_TRAP | CAUSE_REFUSAL | (uint32_t)size_min(verdict & SECCOMP_RET_DATA, MOST_ERROR);
+    const struct sock_filter tail[TAIL_LENGTH] = {LOAD(arch),
+                                                  IF_EQUAL(MACHINE_AUDIT_ARCH, 4),
+                                                  LOAD_HIGH_ADDRESS,
+                                                  IF_EQUAL(OUR_HIGH_ADDRESS, 1),
+                                                  RETURN(is_error ? verdict : SECCOMP_RET_ERRNO | EPERM),
+                                                  RETURN(is_error ? refusal : verdict),
+                                                  RETURN(verdict)};
+    memcpy(out, tail, sizeof tail);
+}
+
+/* Each verdict that refuses becomes a jump to a tail that first looks at the address, so the filter's own jumps stay
+ * right. */
 size_t rules_spare_us(struct sock_filter *out, const struct sock_filter *given, size_t length, uintptr_t relay, int pid)
 {
     size_t start = write_preface(out, relay, pid), tails = start + length, end = tails;
     memmove(out + start, given, length * sizeof *given);
     for (size_t at = start; at < tails; at++) {
-        if (!is_fatal(out[at]))
+        if (!needs_tail(out[at]))
             continue;
         size_t tail = tails;
         while (tail < end && out[tail + TAIL_LENGTH - 1].k != out[at].k)
             tail += TAIL_LENGTH;
         if (tail == end) {
-            const struct sock_filter rules[TAIL_LENGTH] = {LOAD_HIGH_ADDRESS, IF_EQUAL(OUR_HIGH_ADDRESS, 1),
-                                                           FAIL(EPERM), out[at]};
-            memcpy(out + tail, rules, sizeof rules);
+            write_tail(out + tail, out[at].k);
             end += TAIL_LENGTH;
         }
         out[at] = (struct sock_filter)BPF_STMT(BPF_JMP | BPF_JA, tail - at - 1);

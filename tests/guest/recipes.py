@@ -25,6 +25,7 @@ PREFIX = Path("/opt/memstretch")
 LIMIT_MIB = 48
 JOB = f"/usr/local/bin/job records {2 * LIMIT_MIB} 1 1"
 KILLED = 137
+MOST_TRIES = 40
 
 
 def prepare(name):
@@ -34,6 +35,8 @@ def prepare(name):
         shutil.rmtree(partial, ignore_errors=True)
         debian.unpack(debian.not_installed(PACKAGES[name]), partial)
         partial.rename(tree)
+        for program in tree.glob("usr/sbin/*-wlm"):  # as the packages' scripts would
+            program.with_name(program.name.removesuffix("-wlm")).symlink_to(program.name)
     if name == "java":
         call("java", "--module", "jdk.compiler/com.sun.tools.javac.Main", "-d", BUILD / "guest/java",
              ROOT / "tests/guest/Held.java")
@@ -46,14 +49,6 @@ def run(command, **options):
 
 def told(result):
     return f"status {result.returncode}: {(result.stdout + result.stderr)[-1500:]}"
-
-
-def await_success(command, patience=600):
-    for _ in range(patience):
-        if (result := run(command)).returncode == 0:
-            return
-        time.sleep(0.2)
-    require(False, f"{command}: {told(result)}")
 
 
 def write(path, text):
@@ -120,32 +115,39 @@ def podman(options):
 
 
 @contextlib.contextmanager
-def serving(*commands):
-    """Each has a PID namespace of its own, so that all that it starts ends with it."""
+def serving(script, ready):
+    """Runs the script as the first process of a PID namespace, so that all that it starts ends with it. Once the command
+    `ready` succeeds there, yields the prefix for a command in that namespace."""
     with contextlib.ExitStack() as stack:
-        log = stack.enter_context((WORK / "log").open("a"))
+        log = stack.enter_context((WORK / "log").open("w"))
         server = stack.enter_context(subprocess.Popen(
-            ["unshare", "--pid", "--fork", "--kill-child", "--mount-proc", *commands],
+            ["unshare", "--pid", "--fork", "--kill-child", "--mount-proc", "sh", "-ec", script],
             stdin=subprocess.DEVNULL, stdout=log, stderr=log))
         stack.callback(server.kill)
-        children = Path(f"/proc/{server.pid}/task/{server.pid}/children")
-        await_success(f"grep -q . {children}")
-        yield f"nsenter --all --target {children.read_text().strip()}"
+        for _ in range(MOST_TRIES):
+            time.sleep(1)
+            require(server.poll() is None, f"the server has ended: {(WORK / 'log').read_text()[-2000:]}")
+            first = Path(f"/proc/{server.pid}/task/{server.pid}/children").read_text().strip()
+            enter = f"nsenter --pid --mount --target {first}"
+            if (result := run(f"{enter} {ready}")).returncode == 0:
+                break
+        require(result.returncode == 0, f"{told(result)} {(WORK / 'log').read_text()[-2000:]}")
+        yield enter
 
 
 def systemd():
     """systemd is the first process of a namespace, with no unit but these."""
     output = install("systemd")
     for name in ("default", "sysinit", "basic", "shutdown"):
-        write(f"/run/units/{name}.target", "[Unit]\nDefaultDependencies=no\n")
+        write(f"{WORK}/units/{name}.target", "[Unit]\nDefaultDependencies=no\n")
     for name, launcher in (("plain", ""), ("managed", "/usr/local/bin/memstretch --swap-dir /var/cache/job --")):
-        write(f"/run/units/{name}.service",
+        write(f"{WORK}/units/{name}.service",
               f"[Service]\nMemoryMax={LIMIT_MIB}M\nCacheDirectory=job\nSystemCallFilter=@system-service\n"
               f"ExecStart={launcher} {JOB}\nType=oneshot\nStandardOutput=file:{WORK}/{name}.out\n")
-    call("sh", "-ec", f"mkdir {WORK}/cache; mount --bind {WORK}/cache /var/cache; mkdir /sys/fs/cgroup/systemd")
-    with serving("sh", "-c", "echo 0 >/sys/fs/cgroup/systemd/cgroup.procs; exec env container=test "
-                 "SYSTEMD_UNIT_PATH=/run/units SYSTEMD_GENERATOR_PATH=/run/none /lib/systemd/systemd") as enter:
-        await_success(f"{enter} systemctl is-active default.target")
+    call("sh", "-ec", f"mkdir {WORK}/cache; mount --bind {WORK}/cache /var/cache; mkdir /sys/fs/cgroup/manager")
+    with serving("echo 0 >/sys/fs/cgroup/manager/cgroup.procs; exec env container=test "
+                 f"SYSTEMD_UNIT_PATH={WORK}/units SYSTEMD_GENERATOR_PATH=/run/none /lib/systemd/systemd",
+                 "systemctl is-active default.target") as enter:
         results = [run(f"{enter} sh -c 'systemctl start {name}; systemctl show -P Result {name}'").stdout.strip()
                    for name in ("plain", "managed")]
     said = (WORK / "managed.out").read_text()
@@ -184,19 +186,19 @@ def submit(enter, name, launcher):
 def slurm(enforcement):
     output = install("slurm")
     write("/etc/slurm/slurm.conf", SLURM_CONFIGURATION.format(work=WORK, name=enforcement) + ENFORCEMENTS[enforcement])
-    write("/etc/slurm/cgroup.conf", "CgroupAutomount=yes\nConstrainRAMSpace=yes\n")
+    write("/etc/slurm/cgroup.conf", "CgroupPlugin=cgroup/v1\nCgroupAutomount=yes\nConstrainRAMSpace=yes\n")
     write("/etc/hosts", "127.0.0.1 localhost\n")
-    with serving("sh", "-ec", f"""hostname localhost; mkdir -p /run/munge /var/lib/munge /var/log/munge /etc/munge
+    run("/busybox ip address add 127.0.0.2/32 dev lo")  # with 127.0.0.1 alone, getaddrinfo finds no IPv4
+    with serving(f"""hostname localhost; mkdir -p /run/munge /var/lib/munge /var/log/munge /etc/munge
                  mkdir {WORK}/state-{enforcement} {WORK}/spool-{enforcement}; mungekey --force; munged --force
-                 slurmctld -D & slurmd -D & wait""") as enter:
-        await_success(f"{enter} sinfo -h -o %t | grep -qx idle")
+                 slurmctld -D & slurmd -D & wait $!""", "sinfo -h -o %t | grep -qx idle") as enter:
         plain = submit(enter, f"plain-{enforcement}", "")
         managed = submit(enter, f"managed-{enforcement}", f"memstretch --swap-dir {WORK} --stats {enforcement}-%p.json --")
     require(re.search(r"(?i)out.of.memory|oom|exceeded memory", plain) and "status 0" not in plain,
             f"the plain run was not killed: {plain}")
     require(managed == 2 * output + "status 0\n", managed)
     tasks = [dump for path in WORK.glob(f"{enforcement}-*.json") if "job" in (dump := json.loads(path.read_text()))["command"]]
-    peaks = sorted(dump["peak_bytes"] / MIB for dump in tasks)
+    peaks = sorted(dump["peak_rss_bytes"] / MIB for dump in tasks)
     require(len(peaks) == 2 and 0.7 * LIMIT_MIB < peaks[0] and peaks[1] < 1.1 * LIMIT_MIB, f"unfair peaks: {peaks}")
     return f"the tasks peaked at {peaks[0]:.0f} and {peaks[1]:.0f} MiB"
 
@@ -215,6 +217,8 @@ def runtime(name):
 
     def attempt(command, *flags):
         cgroup = cgroups.Cgroup(limit_mib * MIB)
+        # As in a container, since the runtimes do not look at their cgroup's ancestors.
+        (cgroup.leaf / "memory.max").write_text(str(limit_mib * MIB))
         outcome = cgroups.run(Program(command), cgroup, cgroups.launcher(*flags), timeout=HANG_SECONDS)
         require(not cgroup.oom_kills, f"killed for lack of memory: {outcome.describe()}")
         return outcome

@@ -1,5 +1,5 @@
-/* refusing_sandbox userfaultfd|dispatch|both COMMAND...: runs a command as a container would whose profile lacks that.
- * `both` stands for both guards. */
+/* refusing_sandbox userfaultfd|execve|execveat|dispatch|both COMMAND...: runs a command as a container would whose
+ * profile lacks that. `both` stands for both guards. */
 #include <errno.h>
 #include <linux/filter.h>
 #include <linux/seccomp.h>
@@ -14,10 +14,14 @@ int main(int count, char **arguments)
 {
     if (count < 3)
         return 2;
-    int guards = strcmp(arguments[1], "userfaultfd") != 0, both = strcmp(arguments[1], "both") == 0;
+    const char *what = arguments[1];
+    int both = strcmp(what, "both") == 0, guards = both || strcmp(what, "dispatch") == 0;
+    int call = strcmp(what, "execve") == 0     ? SYS_execve
+               : strcmp(what, "execveat") == 0 ? SYS_execveat
+                                               : SYS_userfaultfd;
     struct sock_filter filter[] = {
         BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
-        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, guards ? SYS_prctl : SYS_userfaultfd, 0, 4),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, guards ? SYS_prctl : call, 0, 4),
         BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, args)),
         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, PR_SET_SECCOMP, both, 0),
         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, PR_SET_SYSCALL_USER_DISPATCH, 0, guards),

@@ -21,8 +21,9 @@ static void expect_run(const char *command, const char *settings, const char *ou
 Test(lasting_filter, is_taken_where_dispatch_is_refused_and_only_there)
 {
     expect_run("grep -c memstretch/load /proc/self/maps", TIGHT, "0\n", NULL);
-    expect_run("$BUILD/tests/refusing_sandbox dispatch $BUILD/bin/memstretch grep -o -m1 memstretch/load /proc/self/maps",
-               NULL, "memstretch/load\n", NULL);
+    expect_run(
+        "$BUILD/tests/refusing_sandbox dispatch $BUILD/bin/memstretch grep -o -m1 memstretch/load /proc/self/maps",
+        NULL, "memstretch/load\n", NULL);
     expect_run("$BUILD/tests/refusing_sandbox dispatch $BUILD/bin/memstretch --guard dispatch echo ran", NULL, "",
                "dispatch is not available");
     expect_run("$BUILD/tests/refusing_sandbox both $BUILD/bin/memstretch echo ran", NULL, "ran\n", "runs unmanaged");
@@ -32,8 +33,8 @@ Test(lasting_filter, is_taken_where_dispatch_is_refused_and_only_there)
 Test(lasting_filter, a_nested_launcher_adds_no_second_one)
 {
     struct run outer = run_command("grep Seccomp /proc/self/status", SECCOMP);
-    expect_run("$BUILD/bin/memstretch -m 64M --guard dispatch busybox grep Seccomp /proc/self/status", SECCOMP, outer.out,
-               NULL);
+    expect_run("$BUILD/bin/memstretch -m 64M --guard dispatch busybox grep Seccomp /proc/self/status", SECCOMP,
+               outer.out, NULL);
     expect_run("$BUILD/bin/memstretch -m 64M grep Seccomp /proc/self/status", SECCOMP, outer.out, NULL);
 }
 
@@ -43,6 +44,22 @@ Test(lasting_filter, a_setuid_program_runs_without_its_privilege)
         cr_skip_test("only root can give a file to another user");
     cr_assert_eq(run_command("install -o 65534 -m 4755 /usr/bin/id id", NULL).status, 0);
     expect_run("sh -c './id -u; :'", SECCOMP, "0\n", "id is setuid, so under the seccomp guard it runs with no added");
+}
+
+Test(lasting_filter, an_exec_does_not_give_root_back)
+{
+    if (geteuid() != 0)
+        cr_skip_test("only root can put its privilege aside");
+    expect_run("$SCENARIOS/static/loading keeps_its_effective_user", NULL, "0 65534 65534\n", NULL);
+    expect_run("env $SCENARIOS/static/loading keeps_its_effective_user", SECCOMP, "0 65534 65534\n", NULL);
+}
+
+/* We make that call as execveat, which this filter allows. */
+Test(lasting_filter, a_filter_of_the_jobs_own_judges_the_programs_call)
+{
+    expect_run("sh -c '$BUILD/tests/refusing_sandbox execve /bin/echo ran 2>&1; :'", SECCOMP,
+               "refusing_sandbox: Operation not permitted\n", NULL);
+    expect_run("sh -c '$BUILD/tests/refusing_sandbox execveat /bin/echo ran; :'", SECCOMP, "ran\n", NULL);
 }
 
 Test(lasting_filter, a_program_that_cannot_be_read_is_refused)
@@ -70,8 +87,8 @@ Test(lasting_filter, a_debugger_is_refused)
 
 Test(lasting_filter, programs_start_under_a_filter_of_the_jobs_own)
 {
-    expect_run("sh -c '$BUILD/tests/refusing_sandbox userfaultfd sh -c \"/bin/echo one; busybox echo two\"; :'", SECCOMP,
-               "one\ntwo\n", NULL);
+    expect_run("sh -c '$BUILD/tests/refusing_sandbox userfaultfd sh -c \"/bin/echo one; busybox echo two\"; :'",
+               SECCOMP, "one\ntwo\n", NULL);
 }
 
 /* By the time of its exec, the first process has gone, and so has memstretch's directory. */

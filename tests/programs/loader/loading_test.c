@@ -44,6 +44,7 @@ SAME_IN_EACH_FORM(has_its_heap_and_storage)
 SAME_IN_EACH_FORM(starts_scripts)
 SAME_IN_EACH_FORM(starts_by_descriptor)
 SAME_IN_EACH_FORM(fails_to_start)
+SAME_IN_EACH_FORM(starts_with_nothing_to_spare)
 
 #define AWK "awk 'BEGIN { for (i = 0; i < 40000; i++) a[i] = sprintf(\\\"%0700d\\\", i); print length(a[7] a[39999]) }'"
 

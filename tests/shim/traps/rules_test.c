@@ -83,7 +83,8 @@ Test(rules, a_spared_filter_keeps_its_verdicts_and_never_kills_us)
             bool is_fatal = verdict != SECCOMP_RET_ALLOW && verdict != (SECCOMP_RET_ERRNO | EIO);
             bool is_always_allowed = numbers[i] != SYS_read && numbers[i] != SYS_openat;
             uint32_t softened = is_fatal ? SECCOMP_RET_ERRNO | EPERM : verdict;
-            cr_assert_eq(judge(spared, length, call), verdict);
+            cr_assert_eq(judge(spared, length, call),
+                         verdict == (SECCOMP_RET_ERRNO | EIO) ? SECCOMP_RET_TRAP | CAUSE_REFUSAL | EIO : verdict);
             cr_assert_eq(judge(spared, length, call_from(RELAY, numbers[i], PID)), softened);
             cr_assert_eq(judge(spared, length, call_from(OUR_ADDRESS, numbers[i], PID)),
                          is_always_allowed ? SECCOMP_RET_ALLOW : softened);

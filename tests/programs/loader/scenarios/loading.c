@@ -1,15 +1,17 @@
-/* What a program can learn of how it was started, and how its own execs end. All that is printed is compared with a plain
- * run, so it holds no address and no pid. */
+/* What a program can learn of how it was started, and how its own execs end. All that is printed is compared with a
+ * plain run, so it holds no address and no pid. */
 #include "tests/programs/memory_scenario.h"
 
 #include <elf.h>
 #include <fcntl.h>
+#include <libgen.h>
 #include <limits.h>
 #include <pthread.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/auxv.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
 #include <sys/sysinfo.h>
@@ -88,7 +90,8 @@ SCENARIO(finds_its_file)
     expect_own_file(AT_FDCWD, path);
     pid_t child = fork();
     if (child == 0) {
-        execl("/usr/bin/readlink", "readlink", path, NULL);
+        CHECK(chdir(dirname(strdup(path))) == 0);
+        execl("/usr/bin/readlink", "readlink", path, "exe", NULL);
         _exit(1);
     }
     expect_success(child);
@@ -234,6 +237,37 @@ SCENARIO(fails_to_start)
     printf("%d\n", dup(0));
 }
 
+static void start_under_limit(int resource, rlim_t most)
+{
+    pid_t child = fork();
+    if (child == 0) {
+        struct rlimit limit;
+        CHECK(getrlimit(resource, &limit) == 0);
+        CHECK(mmap(NULL, 1024 * MEGABYTE, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0) != MAP_FAILED);
+        CHECK(setrlimit(resource, &(struct rlimit){most, limit.rlim_max}) == 0);
+        while (resource == RLIMIT_NOFILE && open("/dev/null", O_RDONLY | O_CLOEXEC) >= 0)
+            continue;
+        execv("/proc/self/exe", naming);
+        CHECK(false);
+    }
+    expect_success(child);
+}
+
+SCENARIO(starts_with_nothing_to_spare)
+{
+    start_under_limit(RLIMIT_AS, 256 * MEGABYTE);
+    start_under_limit(RLIMIT_NOFILE, 30);
+}
+
+SCENARIO(keeps_its_effective_user)
+{
+    if (!scenario_argument) {
+        CHECK(setegid(65534) == 0 && seteuid(65534) == 0);
+        execl("/proc/self/exe", "name", "keeps_its_effective_user", "again", NULL);
+    }
+    printf("%d %d %d\n", getuid(), geteuid(), getegid());
+}
+
 SCENARIO(tells_the_memory)
 {
     struct sysinfo machine;
@@ -241,7 +275,8 @@ SCENARIO(tells_the_memory)
     /* Often enough for a detour to be made. */
     for (int i = 0; i < 50; i++) {
         FILE *file = fopen("/proc/meminfo", "re");
-        CHECK(fscanf(file, "MemTotal: %lu kB MemFree: %lu kB MemAvailable: %lu", &total, &free, &available) == 3); // NOLINT
+        CHECK(fscanf(file, "MemTotal: %lu kB MemFree: %lu kB MemAvailable: %lu", &total, &free, &available) ==
+              3); // NOLINT
         CHECK(fcntl(fileno(file), F_GETFD) == FD_CLOEXEC && fclose(file) == 0 && sysinfo(&machine) == 0);
     }
     printf("%lu %lu %d\n", total >> 20, machine.totalram * machine.mem_unit >> 30,
