@@ -1,11 +1,13 @@
 #include "os/proc.h"
 
+#include "os/memory.h"
 #include "os/message.h"
 #include "os/sys.h"
 
 #include <dirent.h>
 #include <fcntl.h>
 #include <string.h>
+#include <unistd.h>
 
 int os_parse_decimal(const char **text, uint64_t *value)
 {
@@ -258,4 +260,24 @@ bool os_statm_drifts(const char *release)
     uint64_t major, minor;
     return os_parse_decimal(&release, &major) == 0 && *release++ == '.' && os_parse_decimal(&release, &minor) == 0 &&
            major == 6 && minor >= 2 && minor < 16;
+}
+
+size_t os_touch_surplus(void)
+{
+    enum {
+        PROBE_BYTES = 4 * MIB
+    };
+    if (os_syscall(SYS_faccessat, AT_FDCWD, "/proc/self/pagemap", F_OK) == 0)
+        return 0;
+    struct os_statm before = {0}, after = {0};
+    int file = open_to_read("/proc/self/statm");
+    volatile char *probe = file < 0 ? NULL : os_map(PROBE_BYTES);
+    if (probe && os_read_statm(file, &before) == 0) {
+        probe[PROBE_BYTES / 2] = 1;
+        os_read_statm(file, &after);
+    }
+    os_unmap((void *)probe, PROBE_BYTES);
+    if (file >= 0)
+        os_syscall(SYS_close, file);
+    return size_minus(after.resident_bytes, before.resident_bytes + PAGE_BYTES);
 }

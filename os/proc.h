@@ -52,3 +52,6 @@ int os_living_thread(int pid);
 size_t os_resident_drift(void);
 /* Whether statm and status have that error too, on the kernel of this `uname -r`. They are exact again from 6.16. */
 bool os_statm_drifts(const char *release);
+/* How much more than a page becomes resident at a touch of our own memory. That is up to 2 MiB under gVisor, and
+ * nothing on Linux, which is not tried: it is known by its pagemap. */
+size_t os_touch_surplus(void);

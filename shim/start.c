@@ -6,6 +6,7 @@
 #include "allocator/mappings/mappings.h"
 #include "allocator/space.h"
 #include "os/emulation.h"
+#include "os/proc.h"
 #include "shim/calls/restartable_code.h"
 #include "shim/guard/entry.h"
 #include "shim/signals/main_stack.h"
@@ -51,6 +52,7 @@ void start_space(size_t loaded_bytes)
     space_init(&(struct space_config){
         .limit_bytes = settings->limit_bytes,
         .loaded_bytes = loaded_bytes,
+        .touch_surplus = trap_current() == &trap_seccomp ? os_touch_surplus() : 0,
         .swap_directory = &settings->swap_directory,
         .swap_max = settings->swap_max,
         .job_swap_max = settings->job_swap_max,

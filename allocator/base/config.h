@@ -9,8 +9,9 @@
 #define MOST_BATCH_PAGES 64
 
 struct space_config {
-    size_t limit_bytes;  /* the most that the process could ever be allowed */
-    size_t loaded_bytes; /* what was mapped before the guard was up, apart from what has become a region */
+    size_t limit_bytes;   /* the most that the process could ever be allowed */
+    size_t loaded_bytes;  /* what was mapped before the guard was up, apart from what has become a region */
+    size_t touch_surplus; /* see os_touch_surplus */
     const struct os_fd *swap_directory;
     uint64_t swap_max, job_swap_max;
     enum codec codec;

@@ -26,6 +26,8 @@
 /* A roomy space counts all its code, and allows this for our own memory. */
 #define LEAST_ROOMY_UNSEEN (3 * MIB / 2)
 #define MOST_ROOMY_UNSEEN (16 * MIB)
+/* Where a touch takes more than its page, so many of our own stacks and tables may do that unseen. */
+#define COARSE_TOUCHES 6
 #define SAMPLES_A_STACK_LOOK 64
 /* An error in statm of less than this share of the limit is left to the margin. */
 #define HARMLESS_DRIFT_DIVISOR 256
@@ -56,6 +58,11 @@ static size_t overhead_bytes(void)
     return usage_metadata_bytes() + copies_stats()->buffer_bytes;
 }
 
+static size_t coarse_bytes(void)
+{
+    return size_min(COARSE_TOUCHES * space_config()->touch_surplus, space_config()->limit_bytes / 4);
+}
+
 size_t usage_fewest_open_bytes(void)
 {
     return (2 + workspace_count()) * space_config()->batch_pages * PAGE_BYTES;
@@ -70,7 +77,7 @@ size_t usage_fixed_bytes(void)
     size_t unseen = size_min(size_max(share, least + (self_budget()->has_company ? 0 : share / 2)), MOST_UNSEEN);
     /* A batch is in the cache before its frames are released. */
     size_t in_transit = workspace_count() * space_config()->batch_pages * PAGE_BYTES;
-    return usage.unmanaged_bytes + overhead_bytes() + unseen + usage.stack_unseen_bytes + in_transit;
+    return usage.unmanaged_bytes + overhead_bytes() + unseen + coarse_bytes() + usage.stack_unseen_bytes + in_transit;
 }
 
 size_t usage_bytes(void)
@@ -80,7 +87,7 @@ size_t usage_bytes(void)
     size_t bytes = size_min(size_max(space_config()->limit_bytes / 1024, LEAST_ROOMY_UNSEEN), MOST_ROOMY_UNSEEN);
     for (int kind = 0; kind < REGION_KINDS; kind++)
         bytes += regions_used_bytes(kind);
-    return bytes + space_config()->loaded_bytes + span_bytes(usage.stack);
+    return bytes + coarse_bytes() + space_config()->loaded_bytes + span_bytes(usage.stack);
 }
 
 /* Finds how much of the main stack could still become resident. A large stack frame may never be filled, so at most a

@@ -123,8 +123,8 @@ static void put_up_guard(const struct first_stack *stack, const struct loaded *p
     }
     stats_start(stack->arguments);
     size_t own_bytes = (uintptr_t)own_code_end - (uintptr_t)own_code_start;
-    start_space(own_bytes + start_size_of(&program->object) + start_size_of(&linker->object));
     int result = start_choose_trap();
+    start_space(own_bytes + start_size_of(&program->object) + start_size_of(&linker->object));
     if (result == 0)
         result = start_guard(stack->top);
     if (result < 0)

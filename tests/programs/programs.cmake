@@ -22,10 +22,10 @@ target_compile_definitions(program_tests PRIVATE BUILD_DIRECTORY="${PROJECT_BINA
 target_link_libraries(program_tests PRIVATE PkgConfig::criterion)
 add_test(NAME programs COMMAND program_tests)
 
-# The races once more, on the library with assertions. Torture runs in every regime, and the other races in the two
-# regimes where threads meet most.
+# The races once more, on the library with assertions: in the regime where threads meet most, and for the long run in all.
 add_test(NAME checked_races COMMAND program_tests --filter
-         "@(torture/*|page_races/*|regime_*/torture|regime_evicting_with_the_evictor/*|regime_several_processes/*)")
-set_tests_properties(checked_races PROPERTIES ENVIRONMENT MEMSTRETCH__TEST_CHECKED=1)
+         "@(torture/*|regime_evicting_with_the_evictor/*|regime_several_processes/torture)")
+add_test(NAME long_checked_races COMMAND program_tests --filter "@(page_races|regime_*)/*")
+set_tests_properties(checked_races long_checked_races PROPERTIES ENVIRONMENT MEMSTRETCH__TEST_CHECKED=1)
 
 include(programs/variants.cmake)

@@ -8,7 +8,8 @@
 PROGRAM_SUITE(sandboxes);
 
 /* Files that gVisor writes to are shared badly with the host, so the output goes through a pipe. */
-#define GVISOR "sh -c 'runsc --network=none --ignore-cgroups --root state do -force-overlay=false \"$@\" 2>&1 | cat' sh "
+#define GVISOR \
+    "sh -c 'runsc --network=none --ignore-cgroups --root state do -force-overlay=false \"$@\" 2>&1 | cat' sh "
 #define OLD_KERNEL "$BUILD/tests/like_linux_4_18 "
 #define MEMSTRETCH "$BUILD/bin/memstretch --stats - "
 
@@ -31,6 +32,11 @@ Test(sandboxes, gvisor)
     if (geteuid() != 0 || strcmp(run_command(GVISOR "echo ran", NULL).out, "ran\n") != 0)
         cr_skip_test("gVisor needs root here, and a kernel that its release knows");
     expect_paging(GVISOR, "$BUILD/benchmark/fill records 40 1 2", "24M");
+    struct run run = run_command(GVISOR "sh -c '$BUILD/benchmark/peak peak " MEMSTRETCH
+                                        "-m 96M $BUILD/benchmark/fill records 160 1 1 >out 2>&1; cut -d\" \" -f3 peak'",
+                                 NULL);
+    long peak_kibibytes = strtol(run.out, NULL, 10);
+    cr_expect(peak_kibibytes > 48 << 10 && peak_kibibytes <= 96 << 10, "%s", run.out);
     expect_paging(GVISOR, "sh -c '$BUILD/benchmark/fill random 32 1 1 busybox true; :'", "24M");
 }
 
