@@ -17,8 +17,8 @@ add_custom_command(
   VERBATIM)
 add_custom_target(private_jemalloc DEPENDS ${private_jemalloc})
 
-# Our handlers cannot count on thread-local storage, where the canary lives, nor enter the dynamic linker to bind a symbol. They
-# build signal frames themselves, which a shadow stack would refuse.
+# Our handlers cannot count on thread-local storage, where the canary lives, nor enter the dynamic linker to bind a
+# symbol. They build signal frames themselves, which a shadow stack would refuse.
 add_library(product_flags INTERFACE)
 target_compile_options(product_flags INTERFACE -fno-stack-protector -fcf-protection=none -U_FORTIFY_SOURCE -fno-plt
                                                -ffunction-sections -fdata-sections)
@@ -33,7 +33,8 @@ function(memstretch_add_library target variant folder)
   memstretch_layer_objects(objects ${variant} ${library_layers})
   add_library(${target} SHARED ${objects})
   add_dependencies(${target} private_jemalloc)
-  set_target_properties(${target} PROPERTIES OUTPUT_NAME memstretch LINK_DEPENDS ${PROJECT_SOURCE_DIR}/shim/preload/exports.map
+  set_target_properties(${target} PROPERTIES OUTPUT_NAME memstretch
+                                             LINK_DEPENDS ${PROJECT_SOURCE_DIR}/shim/preload/exports.map
                                              LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/${folder})
   # The compiler's start files would call hooks of the program's, such as gprof's, before our constructor. Our calls
   # of functions that we export go to our own, not to the program's.

@@ -10,7 +10,7 @@
 #define MACHINE_ELF 62                /* EM_X86_64 */
 #define MACHINE_32_BIT_ELF 3          /* EM_386 */
 #define MACHINE_AUDIT_ARCH 0xc000003e /* how seccomp and SIGSYS name the ABI */
-#define MACHINE_QUERY_CALL 111 /* getpgrp: see shim/traps/query.h */
+#define MACHINE_QUERY_CALL 111        /* getpgrp: see shim/traps/query.h */
 #define MACHINE_32_BIT_EXECVE 11
 #define MACHINE_32_BIT_EXECVEAT 358
 #define MACHINE_GLIBC_LINKER "/lib64/ld-linux-x86-64.so.2"
@@ -19,8 +19,8 @@
 /* Where the kernel puts a position-independent program, before it adds a random offset. */
 #define MACHINE_PROGRAM_ADDRESS 0x555555554000
 /* Our own mappings go from here up to the loader, just below that. This is far from a program's mappings in both the
- * top-down and the legacy layout. ThreadSanitizer and MemorySanitizer refuse to start if anything is mapped outside a few
- * ranges, and this lies in one that both allow. */
+ * top-down and the legacy layout. ThreadSanitizer and MemorySanitizer refuse to start if anything is mapped outside a
+ * few ranges, and this lies in one that both allow. */
 #define MACHINE_OWN_AREA 0x550000000000
 /* A multiple of 4 GiB. A filter that an earlier release has installed knows it, so it never changes. */
 #define MACHINE_LOADER_ADDRESS 0x554000000000

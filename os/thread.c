@@ -36,8 +36,8 @@ static int start(struct os_thread *thread, void (*run)(void *), void *argument, 
     thread->run = run;
     thread->argument = argument;
     char *block = thread->stack + STACK_BYTES - BLOCK_BYTES;
-    long flags = CLONE_VM | CLONE_FS | (copies_table ? 0 : CLONE_FILES) | CLONE_SIGHAND | CLONE_THREAD | CLONE_SYSVSEM | CLONE_SETTLS |
-                 CLONE_PARENT_SETTID | CLONE_CHILD_CLEARTID;
+    long flags = CLONE_VM | CLONE_FS | (copies_table ? 0 : CLONE_FILES) | CLONE_SIGHAND | CLONE_THREAD | CLONE_SYSVSEM |
+                 CLONE_SETTLS | CLONE_PARENT_SETTID | CLONE_CHILD_CLEARTID;
     uint64_t mask = os_signal_mask(SIG_SETMASK, OS_ALL_SIGNALS);
     long tid = os_clone(flags, block, &thread->tid, block, begin, thread);
     os_signal_mask(SIG_SETMASK, mask);

@@ -149,8 +149,8 @@ static void follow_cgroup(struct job *job, size_t own_bytes, size_t own_file_byt
     struct os_cgroup_usage used;
     if (!job->cgroup_share || os_cgroup_read_usage(&job->cgroup, &used) < 0)
         return;
-    size_t pages =
-        size_minus(job->cgroup.limit_bytes, os_cgroup_margin(job->cgroup.limit_bytes) + size_minus(used.held_bytes, own_bytes));
+    size_t pages = size_minus(job->cgroup.limit_bytes,
+                              os_cgroup_margin(job->cgroup.limit_bytes) + size_minus(used.held_bytes, own_bytes));
     pages = pages / PAGE_BYTES * job->cgroup_share / WHOLE_SHARE;
     /* Code is charged to the cgroup that read it first, which for a shared image is often another. Counting it against
      * a small cgroup could leave a compiler half the memory that it may use. */

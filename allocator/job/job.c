@@ -1,6 +1,5 @@
 #include "allocator/job/job.h"
 
-#include "allocator/job/swap_claim.h"
 #include "os/message.h"
 #include "os/proc.h"
 #include "os/sys.h"
@@ -166,6 +165,24 @@ static void add_to_departed(struct job *job, const struct figures *figures)
             __atomic_fetch_add((uint64_t *)&job->departed + i, own[i], __ATOMIC_RELAXED);
 }
 
+/* For a row whose process has ended or executed another program. A swap file lives as long as any fork of its owner, so
+ * one of those takes the claim over. */
+static void pass_on_swap_claim(struct job *job, struct member *row, uint64_t token)
+{
+    struct member *heir = NULL;
+    uint64_t bytes = row->swap.own_bytes + row->swap.inherited_bytes;
+    if (!job->bounds_swap)
+        return;
+    FOR_EACH_MEMBER (child, job) {
+        if (child == row || child->swap.forked_from != token >> 32)
+            continue;
+        child->swap.forked_from = heir ? heir->token >> 32 : row->swap.forked_from;
+        child->swap.inherited_bytes += heir ? 0 : bytes;
+        heir = heir ? heir : child;
+    }
+    row->swap.own_bytes = row->swap.inherited_bytes = 0;
+}
+
 void job_join(struct membership *membership, size_t row_hint)
 {
     struct job *job = membership->job;
@@ -175,7 +192,7 @@ void job_join(struct membership *membership, size_t row_hint)
     if (row_hint < JOB_MOST_MEMBERS && member_pid(row->token) == pid) {
         job->spent += row->shared;
         add_to_departed(job, &row->figures);
-        swap_claim_pass_on(job, row, row->token);
+        pass_on_swap_claim(job, row, row->token);
         fill_row(membership, row, MEMBER_ROOMY, 0);
     } else {
         row = job_add_row(membership, pid, MEMBER_ROOMY, 0);
@@ -191,7 +208,7 @@ static bool free_row(struct job *job, struct member *row, uint64_t token)
     if (row->token != token)
         return false;
     size_t shared = row->shared;
-    swap_claim_pass_on(job, row, token);
+    pass_on_swap_claim(job, row, token);
     /* A census may see the row's next owner before that has filled it in. These times keep it from being taken for
      * dead. */
     row->joined_at = row->excused_until = UINT64_MAX;

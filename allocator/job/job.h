@@ -54,9 +54,9 @@ struct member {
     _Atomic uint64_t joined_at;  /* on the boot clock; a process that started later has only reused the pid */
     _Atomic uint64_t pid_space;  /* the namespace of its pid */
     atomic_int state;
-    atomic_int descriptor; /* by which it holds the job, or 0 */
+    atomic_int descriptor;         /* by which it holds the job, or 0 */
     atomic_int program_descriptor; /* by which a loaded process holds its program, or 0 */
-    atomic_int group;      /* those under one nested memstretch share a lower limit too. 0 for none */
+    atomic_int group;              /* those under one nested memstretch share a lower limit too. 0 for none */
     atomic_bool idle, stopped, has_steward, uses_userfaultfd;
     atomic_bool has_tracer;   /* a debugger in the job has attached to it, so it is to stand down */
     atomic_bool grows_unseen; /* it has shared memory that it may fill with no fault of ours */

@@ -12,19 +12,3 @@ bool swap_claim_set(struct job *job, struct member *row, uint64_t bytes, uint64_
         row->swap.own_bytes = before;
     return sum <= most;
 }
-
-void swap_claim_pass_on(struct job *job, struct member *row, uint64_t token)
-{
-    struct member *heir = NULL;
-    uint64_t bytes = row->swap.own_bytes + row->swap.inherited_bytes;
-    if (!job->bounds_swap)
-        return;
-    FOR_EACH_MEMBER (child, job) {
-        if (child == row || child->swap.forked_from != token >> 32)
-            continue;
-        child->swap.forked_from = heir ? heir->token >> 32 : row->swap.forked_from;
-        child->swap.inherited_bytes += heir ? 0 : bytes;
-        heir = heir ? heir : child;
-    }
-    row->swap.own_bytes = row->swap.inherited_bytes = 0;
-}

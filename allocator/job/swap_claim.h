@@ -6,6 +6,3 @@
 
 /* Sets the row's claim, unless that is a rise which would take the job past `most`. */
 bool swap_claim_set(struct job *job, struct member *row, uint64_t bytes, uint64_t most);
-/* For a row whose process has ended or executed another program. A swap file lives as long as any fork of its owner, so
- * one of those takes the claim over. */
-void swap_claim_pass_on(struct job *job, struct member *row, uint64_t token);

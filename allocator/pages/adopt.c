@@ -30,8 +30,8 @@ void adopt_prepare(void)
 }
 
 /* Fills in `entries`. mincore is only the fallback for a process without /proc, and never made under a seccomp filter:
- * systemd's usual one kills for it. Failing both, the mprotect engine takes every page for resident. They all fit, or the
- * process would have turned tight before. */
+ * systemd's usual one kills for it. Failing both, the mprotect engine takes every page for resident. They all fit, or
+ * the process would have turned tight before. */
 static bool find_resident(uintptr_t start, size_t pages)
 {
     static unsigned char resident[PAGES_A_LOOK];

@@ -29,7 +29,8 @@ int copies_prepare(void)
         return 0;
     const struct space_config *config = space_config();
     size_t swap_batch = 64 * KIB;
-    while (swap_batch < MIB && 2 * swap_batch <= size_min(config->limit_bytes, config->job_swap_max) / SWAP_BATCH_DIVISOR)
+    while (swap_batch < MIB &&
+           2 * swap_batch <= size_min(config->limit_bytes, config->job_swap_max) / SWAP_BATCH_DIVISOR)
         swap_batch *= 2;
     store = store_create(&(struct store_config){
         .cell_pages = config->cell_pages,

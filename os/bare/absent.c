@@ -7,11 +7,11 @@
 char **environment_of_libc __asm__("environ");
 
 /* The codecs work in memory that we give them, so they never allocate. */
-#define NEVER_CALLED(name)                        \
-    void never_##name(void) __asm__(#name);       \
-    void never_##name(void)                       \
-    {                                             \
-        os_die("a codec has called %s", #name);   \
+#define NEVER_CALLED(name)                      \
+    void never_##name(void) __asm__(#name);     \
+    void never_##name(void)                     \
+    {                                           \
+        os_die("a codec has called %s", #name); \
     }
 NEVER_CALLED(malloc)
 NEVER_CALLED(calloc)

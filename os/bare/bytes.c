@@ -1,5 +1,5 @@
-/* The memory and string functions of a program that has no libc. glibc's own choose their code at a start-up that such a
- * program does not have. The rest are in os/stand_ins/. */
+/* The memory and string functions of a program that has no libc. glibc's own choose their code at a start-up that such
+ * a program does not have. The rest are in os/stand_ins/. */
 #include <stdint.h>
 #include <string.h>
 

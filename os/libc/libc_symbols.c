@@ -52,8 +52,8 @@ static const struct link_map *first_object(void)
 {
     struct link_map *object = _r_debug.r_map;
     Dl_info unused;
-    /* A program that defines _r_debug itself leaves it empty. This call is also what makes the dynamic linker insist on glibc
-     * 2.34, the first whose libc holds all of libc_functions.def. */
+    /* A program that defines _r_debug itself leaves it empty. This call is also what makes the dynamic linker insist on
+     * glibc 2.34, the first whose libc holds all of libc_functions.def. */
     if (!object)
         dladdr1(&libc, &unused, (void **)&object, RTLD_DL_LINKMAP);
     while (object && object->l_prev)

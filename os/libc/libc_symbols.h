@@ -1,6 +1,6 @@
-/* libc's table of dynamic symbols, read directly. The dynamic linker's own look-up gives the first definition of a name, which
- * may be the program's. Nothing here calls a function of libc by name, so it works before anything else does, and after
- * the first call it is safe in a signal handler. */
+/* libc's table of dynamic symbols, read directly. The dynamic linker's own look-up gives the first definition of a
+ * name, which may be the program's. Nothing here calls a function of libc by name, so it works before anything else
+ * does, and after the first call it is safe in a signal handler. */
 #pragma once
 
 #include <link.h>

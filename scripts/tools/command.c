@@ -61,7 +61,8 @@ static bool follow_env(struct command *command)
     struct program *program = &command->program;
     if (!program_suits_loader(program) || strcmp(basename(program->culprit), "env") != 0)
         return false;
-    const char *directories = getenv("PATH"), *name = command_of_env(program->scripts[program->script_count - 1].argument, &directories);
+    const char *directories = getenv("PATH"),
+               *name = command_of_env(program->scripts[program->script_count - 1].argument, &directories);
     if (!name)
         return false;
     if (search_path(name, directories ? directories : "/bin:/usr/bin", command->file))

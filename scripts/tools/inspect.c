@@ -83,8 +83,8 @@ static bool has_name(const char *entry, const char *names)
     return false;
 }
 
-/* A shell sets some variables as it starts, and so does the launcher. dash drops those whose names it cannot spell, such
- * as bash's exported functions. */
+/* A shell sets some variables as it starts, and so does the launcher. dash drops those whose names it cannot spell,
+ * such as bash's exported functions. */
 static bool is_lost_in_shell(const char *entry)
 {
     size_t length = strcspn(entry, "=");

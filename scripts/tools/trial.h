@@ -8,8 +8,8 @@ struct trial {
     char complaint[512];
 };
 
-/* With an engine: whether it keeps twice the limit's worth of data intact, inside the limit. With a library: whether the
- * shell starts with it. With neither: whether the settings in the environment are accepted. */
+/* With an engine: whether it keeps twice the limit's worth of data intact, inside the limit. With a library: whether
+ * the shell starts with it. With neither: whether the settings in the environment are accepted. */
 struct trial_plan {
     const char *loader, *library;
     const char *guard, *engine;

@@ -44,6 +44,7 @@ long call_seccomp(struct task *task, struct call *call)
     bool by_prctl = call->number == SYS_prctl;
     bool is_strict = by_prctl ? given[1] == SECCOMP_MODE_STRICT
                               : (int)given[0] == SECCOMP_SET_MODE_STRICT && !(int)given[1] && !given[2];
-    bool is_filter = given[2] && (by_prctl ? given[1] == SECCOMP_MODE_FILTER : (int)given[0] == SECCOMP_SET_MODE_FILTER);
+    bool is_filter =
+        given[2] && (by_prctl ? given[1] == SECCOMP_MODE_FILTER : (int)given[0] == SECCOMP_SET_MODE_FILTER);
     return is_strict || is_filter ? install(task, call, is_strict) : call_pass(task, call);
 }

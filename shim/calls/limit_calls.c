@@ -1,5 +1,5 @@
-/* The calls that tell a program how much it may use. The stack's limit and the machine's memory are answered from what it
- * is to believe. */
+/* The calls that tell a program how much it may use. The stack's limit and the machine's memory are answered from what
+ * it is to believe. */
 #include "shim/calls/pass.h"
 #include "shim/signals/main_stack.h"
 

@@ -1,4 +1,5 @@
-/* Reads footprint_table_x86_64.def. The table holds no pointer, so it needs no relocation and all processes share it. */
+/* Reads footprint_table_x86_64.def. The table holds no pointer, so it needs no relocation and all processes share it.
+ */
 #include "shim/footprint/footprint.h"
 
 #include "os/machine.h"

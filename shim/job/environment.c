@@ -19,8 +19,8 @@
 /* Open MPI's ranks read each other's memory from outside, where evicted pages are missing, unless told not to. */
 #define SINGLE_COPY "OMPI_MCA_btl_vader_single_copy_mechanism="
 #define NO_SINGLE_COPY SINGLE_COPY "emulated"
-/* With an auditor, the dynamic linker sets aside too little thread-local storage for jemalloc's. It reads every GLIBC_TUNABLES
- * entry, so ours does not hide the program's. */
+/* With an auditor, the dynamic linker sets aside too little thread-local storage for jemalloc's. It reads every
+ * GLIBC_TUNABLES entry, so ours does not hide the program's. */
 #define MORE_STORAGE "GLIBC_TUNABLES=glibc.rtld.optional_static_tls=4096"
 #define MOST_SETTINGS 32
 #define MOST_OTHERS 24

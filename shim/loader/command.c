@@ -45,7 +45,8 @@ static const char *search_path_in(char **environment)
     return DEFAULT_PATH;
 }
 
-/* A file of unknown format is a script for the shell. Our own name comes before the command, so there is a free slot. */
+/* A file of unknown format is a script for the shell. Our own name comes before the command, so there is a free slot.
+ */
 static int exec_file(const char *path, char **command, char **environment)
 {
     int result = exec_command(path, command, environment);
@@ -97,7 +98,7 @@ void command_run(struct first_stack *stack)
         leave(0);
     }
     int error = search_and_exec(command, stack->environment);
-    os_warn("%s: %s%s", command[0], error == -ENOENT ? "command not found" : "cannot be run: ",
-            error == -ENOENT ? "" : os_error_text(error));
+    os_warn("%s: %s%s", command[0],
+            error == -ENOENT ? "command not found" : "cannot be run: ", error == -ENOENT ? "" : os_error_text(error));
     leave(error == -ENOENT ? STATUS_NOT_FOUND : STATUS_CANNOT_RUN);
 }

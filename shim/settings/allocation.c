@@ -14,8 +14,8 @@ enum variable {
     VARIABLES
 };
 
-static const char *const names[VARIABLES] = {"SLURM_MEM_PER_NODE=", "SLURM_MEM_PER_CPU=", "SLURM_CPUS_ON_NODE=",
-                                             "SLURM_STEP_TASKS_PER_NODE=", "SLURM_NODEID="};
+static const char *const names[VARIABLES] = {
+    "SLURM_MEM_PER_NODE=", "SLURM_MEM_PER_CPU=", "SLURM_CPUS_ON_NODE=", "SLURM_STEP_TASKS_PER_NODE=", "SLURM_NODEID="};
 
 static enum variable variable_of(const char *entry)
 {

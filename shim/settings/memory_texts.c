@@ -49,7 +49,8 @@ size_t memory_text_raise(const char *name, const char *text, uint64_t bytes, cha
         const char *rest = number;
         if (figure && os_parse_decimal(&rest, &value) == 0) {
             raised_by = figure->is_free ? raised_by : size_minus(bytes / figure->unit, value);
-            length += os_format(out + length, capacity - length, "%.*s%lu", (int)(number - text), text, value + raised_by);
+            length +=
+                os_format(out + length, capacity - length, "%.*s%lu", (int)(number - text), text, value + raised_by);
             text = rest;
         }
         length += os_format(out + length, capacity - length, "%.*s", (int)(end - text), text);

@@ -1,5 +1,5 @@
-/* Names code addresses, from /proc and the modules' files. Unlike dladdr it takes no lock of the dynamic linker's and sees
- * static functions. Safe in a signal handler. */
+/* Names code addresses, from /proc and the modules' files. Unlike dladdr it takes no lock of the dynamic linker's and
+ * sees static functions. Safe in a signal handler. */
 #pragma once
 
 #include <stddef.h>

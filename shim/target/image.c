@@ -22,9 +22,9 @@ static bool header_is_plain(const Elf64_Ehdr *header)
 /* Kernels differ on a read-only segment that ends in zeros, so that is left to them. */
 static bool load_is_plain(const Elf64_Phdr *segment, uint64_t file_bytes)
 {
-    bool is_in_file = !segment->p_filesz || (segment->p_offset <= file_bytes &&
-                                             segment->p_filesz <= file_bytes - segment->p_offset &&
-                                             (segment->p_vaddr - segment->p_offset) % PAGE_BYTES == 0);
+    bool is_in_file =
+        !segment->p_filesz || (segment->p_offset <= file_bytes && segment->p_filesz <= file_bytes - segment->p_offset &&
+                               (segment->p_vaddr - segment->p_offset) % PAGE_BYTES == 0);
     return is_in_file && segment->p_filesz <= segment->p_memsz && segment->p_memsz <= LARGEST_IMAGE &&
            segment->p_vaddr < MACHINE_OWN_AREA - LARGEST_IMAGE && segment->p_align <= LARGEST_ALIGNMENT &&
            (segment->p_filesz == segment->p_memsz || (segment->p_flags & PF_W));
@@ -37,7 +37,8 @@ static bool read_loads(struct image *image, uint64_t file_bytes)
     image->start = UINT64_MAX;
     image->end = image->segments_address = 0;
     image->alignment = PAGE_BYTES;
-    FOR_EACH_LOAD (segment, image) {
+    FOR_EACH_LOAD(segment, image)
+    {
         if (!load_is_plain(segment, file_bytes) || segment->p_vaddr < image->end)
             return false;
         image->start = size_min(image->start, page_floor(segment->p_vaddr));
@@ -131,7 +132,8 @@ long image_map(const struct image *image, int descriptor, uintptr_t hint)
     if (os_failed(start))
         return start;
     uintptr_t bias = (uintptr_t)start - image->start, done = (uintptr_t)start;
-    FOR_EACH_LOAD (segment, image) {
+    FOR_EACH_LOAD(segment, image)
+    {
         if (!segment->p_memsz)
             continue;
         unmap(done, page_floor(bias + segment->p_vaddr));

@@ -21,12 +21,12 @@ struct image {
     char interpreter[PATH_MAX]; /* empty for none */
 };
 
-#define FOR_EACH_LOAD(segment, image)                                                                             \
-    for (const Elf64_Phdr * (segment) = (image)->segments; (segment) < (image)->segments + (image)->header.e_phnum; \
-         (segment)++)                                                                                             \
+#define FOR_EACH_LOAD(segment, image)                                                                              \
+    for (const Elf64_Phdr *(segment) = (image)->segments; (segment) < (image)->segments + (image)->header.e_phnum; \
+         (segment)++)                                                                                              \
         if ((segment)->p_type == PT_LOAD)
 
 bool image_read(struct image *image, int descriptor);
-/* Maps it as the kernel would. A position-independent one goes at `hint`, or with 0 where mmap chooses. Returns what was
- * added to its addresses, or an error for os_failed. */
+/* Maps it as the kernel would. A position-independent one goes at `hint`, or with 0 where mmap chooses. Returns what
+ * was added to its addresses, or an error for os_failed. */
 long image_map(const struct image *image, int descriptor, uintptr_t hint);

@@ -33,8 +33,8 @@ void frame_fail_copy(struct context *context);
 /* Emulates the rdtsc of os_cycles in a thread that has disabled it with PR_SET_TSC. False for any other fault. */
 bool frame_read_cycles(struct context *context, const siginfo_t *info);
 
-/* The codecs read the stack protector's canary from the thread control block, which a program with no libc does not have.
- * If that was this fault, gives the thread a block of ours and returns true. */
+/* The codecs read the stack protector's canary from the thread control block, which a program with no libc does not
+ * have. If that was this fault, gives the thread a block of ours and returns true. */
 bool frame_supply_thread_block(const struct context *context, const siginfo_t *info);
 /* The address from which the kernel sees the system call of frame_call come. */
 uintptr_t frame_call_address(void);

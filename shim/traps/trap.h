@@ -1,5 +1,5 @@
-/* The two ways in which the kernel can turn the program's system calls into SIGSYS, while it lets ours through. All that
- * follows a trap is the same for both. Safe in a signal handler.
+/* The two ways in which the kernel can turn the program's system calls into SIGSYS, while it lets ours through. All
+ * that follows a trap is the same for both. Safe in a signal handler.
  *
  *     dispatch    Syscall User Dispatch, from Linux 5.11. It ends at an exec, and can be turned off.
  *     seccomp     A filter. It lasts for good and passes to every descendant, so each program has to start through the

@@ -23,8 +23,13 @@ static union {
 static void make_file(const uint8_t *changes, size_t size)
 {
     memset(&file, 'x', sizeof file);
-    file.header = (Elf64_Ehdr){.e_ident = ELFMAG "\2", .e_type = ET_DYN, .e_machine = MACHINE_ELF, .e_entry = 0x400,
-                               .e_phoff = sizeof file.header, .e_phentsize = sizeof(Elf64_Phdr), .e_phnum = 4};
+    file.header = (Elf64_Ehdr){.e_ident = ELFMAG "\2",
+                               .e_type = ET_DYN,
+                               .e_machine = MACHINE_ELF,
+                               .e_entry = 0x400,
+                               .e_phoff = sizeof file.header,
+                               .e_phentsize = sizeof(Elf64_Phdr),
+                               .e_phnum = 4};
     file.segments[0] = (Elf64_Phdr){PT_INTERP, PF_R, 0x300, 0x300, 0, 8, 8, 1};
     file.segments[1] = (Elf64_Phdr){PT_LOAD, PF_R | PF_X, 0, 0, 0, 0x1100, 0x1100, PAGE_BYTES};
     file.segments[2] = (Elf64_Phdr){PT_LOAD, PF_R | PF_W, 0x2100, 0x5100, 0, 0x200, 0x3000, PAGE_BYTES};
@@ -37,7 +42,8 @@ static void make_file(const uint8_t *changes, size_t size)
 /* A later segment may take over the last page of an earlier one, so that page is not looked at. */
 static void check_contents(const struct image *image, uintptr_t bias)
 {
-    FOR_EACH_LOAD (segment, image) {
+    FOR_EACH_LOAD(segment, image)
+    {
         const unsigned char *memory = (const unsigned char *)(bias + segment->p_vaddr);
         uint64_t end = segment->p_vaddr + segment->p_memsz;
         size_t sure = size_min(size_minus(page_floor(end), segment->p_vaddr), 2 * FILE_BYTES);
@@ -60,9 +66,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     if (!os_failed(bias)) {
         assert(image.header.e_type == ET_DYN ? (uintptr_t)bias % image.alignment == 0 : bias == 0);
         check_contents(&image, (uintptr_t)bias);
-        FOR_EACH_LOAD (segment, &image)
-            if (segment->p_memsz)
-                munmap((void *)page_floor(bias + segment->p_vaddr), segment->p_vaddr % PAGE_BYTES + segment->p_memsz);
+        FOR_EACH_LOAD(segment, &image)
+        if (segment->p_memsz)
+            munmap((void *)page_floor(bias + segment->p_vaddr), segment->p_vaddr % PAGE_BYTES + segment->p_memsz);
     }
     close(descriptor);
     return 0;

@@ -116,8 +116,8 @@ def podman(options):
 
 @contextlib.contextmanager
 def serving(script, ready):
-    """Runs the script as the first process of a PID namespace, so that all that it starts ends with it. Once the command
-    `ready` succeeds there, yields the prefix for a command in that namespace."""
+    """Runs the script as the first process of a PID namespace, so that all that it starts ends with it. Once the
+    command `ready` succeeds there, yields the prefix for a command in that namespace."""
     with contextlib.ExitStack() as stack:
         log = stack.enter_context((WORK / "log").open("w"))
         server = stack.enter_context(subprocess.Popen(
@@ -193,12 +193,13 @@ def slurm(enforcement):
                  mkdir {WORK}/state-{enforcement} {WORK}/spool-{enforcement}; mungekey --force; munged --force
                  slurmctld -D & slurmd -D & wait $!""", "sinfo -h -o %t | grep -qx idle") as enter:
         plain = submit(enter, f"plain-{enforcement}", "")
-        managed = submit(enter, f"managed-{enforcement}", f"memstretch --swap-dir {WORK} --stats {enforcement}-%p.json --")
+        managed = submit(enter, f"managed-{enforcement}",
+                         f"memstretch --swap-dir {WORK} --stats {enforcement}-%p.json --")
     require(re.search(r"(?i)out.of.memory|oom|exceeded memory", plain) and "status 0" not in plain,
             f"the plain run was not killed: {plain}")
     require(managed == 2 * output + "status 0\n", managed)
-    tasks = [dump for path in WORK.glob(f"{enforcement}-*.json") if "job" in (dump := json.loads(path.read_text()))["command"]]
-    peaks = sorted(dump["peak_rss_bytes"] / MIB for dump in tasks)
+    dumps = [json.loads(path.read_text()) for path in WORK.glob(f"{enforcement}-*.json")]
+    peaks = sorted(dump["peak_rss_bytes"] / MIB for dump in dumps if "job" in dump["command"])
     require(len(peaks) == 2 and 0.7 * LIMIT_MIB < peaks[0] and peaks[1] < 1.1 * LIMIT_MIB, f"unfair peaks: {peaks}")
     return f"the tasks peaked at {peaks[0]:.0f} and {peaks[1]:.0f} MiB"
 

@@ -10,13 +10,13 @@
 #define MADV_POPULATE_READ 22
 #define MADV_POPULATE_WRITE 23
 
-#define TEMP_FAILURE_RETRY(call)                        \
-    ({                                                  \
-        long result_;                                   \
-        do                                              \
-            result_ = (call);                           \
-        while (result_ == -1 && errno == EINTR);        \
-        result_;                                        \
+#define TEMP_FAILURE_RETRY(call)                 \
+    ({                                           \
+        long result_;                            \
+        do                                       \
+            result_ = (call);                    \
+        while (result_ == -1 && errno == EINTR); \
+        result_;                                 \
     })
 
 #define close_range(first, last, flags) syscall(SYS_close_range, first, last, flags)

@@ -1,5 +1,5 @@
-# The hazard suites once more through the loader: on the seccomp guard, built static, and built for musl. run.h says how a
-# variant is chosen.
+# The hazard suites once more through the loader: on the seccomp guard, built static, and built for musl. run.h says how
+# a variant is chosen.
 set(hazard_suites address_space children code cold_calls confinement crashes deaths descriptors inheritance limit locking
                   mapped_files mappings memory_file native_aio page_races signals stacks torture transfers waits)
 list(JOIN hazard_suites | all)

@@ -153,9 +153,10 @@ Test(launcher, the_loader_is_a_launcher_too)
 
 Test(launcher, takes_its_default_limit_from_slurm)
 {
-    expect_output(shell("limit() { memstretch --stats s.json $1 true && jq .limit_bytes/1048576 s.json; };"
-                        "export SLURM_MEM_PER_NODE=320; limit; export SLURM_STEP_TASKS_PER_NODE=2; limit; limit -m50%%"),
-                  "300\n150\n150\n");
+    expect_output(
+        shell("limit() { memstretch --stats s.json $1 true && jq .limit_bytes/1048576 s.json; };"
+              "export SLURM_MEM_PER_NODE=320; limit; export SLURM_STEP_TASKS_PER_NODE=2; limit; limit -m50%%"),
+        "300\n150\n150\n");
 }
 
 Test(launcher, says_nothing_of_a_program_that_it_can_manage)
@@ -168,8 +169,8 @@ Test(launcher, says_nothing_of_a_program_that_it_can_manage)
 
 Test(launcher, says_when_a_program_has_32_bits)
 {
-    const struct outcome *outcome =
-        shell("{ printf '\\177ELF\\1\\1\\1'; head -c 11 /dev/zero; printf '\\3'; head -c 100 /dev/zero; } >old && chmod +x old && memstretch ./old");
+    const struct outcome *outcome = shell("{ printf '\\177ELF\\1\\1\\1'; head -c 11 /dev/zero; printf '\\3'; head -c "
+                                          "100 /dev/zero; } >old && chmod +x old && memstretch ./old");
     cr_expect(strstr(outcome->err, "memstretch: ./old is a 32-bit program"), "%s", outcome->err);
 }
 

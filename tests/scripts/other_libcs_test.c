@@ -1,5 +1,5 @@
-/* Programs that cannot load the library start through the loader. With that turned off they still run, with no word from
- * their dynamic linkers. */
+/* Programs that cannot load the library start through the loader. With that turned off they still run, with no word
+ * from their dynamic linkers. */
 #include "tests/scratch.h"
 #include "tests/scripts/shell.h"
 
@@ -17,8 +17,8 @@
 static const struct {
     const char *name, *words, *state;
 } kinds[] = {
-    {"musl", "built for musl", "loaded\n"},          {"old_glibc", "glibc too old", "loaded\n"},
-    {"static", "statically linked", "loaded\n"},     {"static_pie", "statically linked", "loaded\n"},
+    {"musl", "built for musl", "loaded\n"},        {"old_glibc", "glibc too old", "loaded\n"},
+    {"static", "statically linked", "loaded\n"},   {"static_pie", "statically linked", "loaded\n"},
     {"32_bit", "a 32-bit program", "unmanaged\n"},
 };
 
@@ -65,10 +65,11 @@ Test(other_libcs, run_as_descendants_however_they_are_started)
         for (int has_loader = 0; has_loader < 2; has_loader++) {
             char wanted[32];
             snprintf(wanted, sizeof wanted, "9%s", has_loader ? kinds[i].state : "unmanaged\n");
-            expect_output(shell("p=./%s memstretch --loader %s sh -c 'for way in exec spawn fexecve o_path memfd "
-                                "execveat; do ./glibc $way $p; done; $p.sh; $p.env; env -i $p; :' | uniq -c | tr -d ' '",
-                                kinds[i].name, has_loader ? "auto" : "never"),
-                          wanted);
+            expect_output(
+                shell("p=./%s memstretch --loader %s sh -c 'for way in exec spawn fexecve o_path memfd "
+                      "execveat; do ./glibc $way $p; done; $p.sh; $p.env; env -i $p; :' | uniq -c | tr -d ' '",
+                      kinds[i].name, has_loader ? "auto" : "never"),
+                wanted);
         }
     }
     expect_output(shell("memstretch sh -c 'for way in fexecve o_path memfd execveat; do ./glibc $way ./glibc; done' |"
@@ -81,15 +82,17 @@ Test(other_libcs, a_script_may_be_the_interpreter_of_a_script)
     scratch_write("outer", "#!./inner\n");
     scratch_write("inner", "#!./musl exec\n");
     /* The starter gets "exec ./inner ./outer" and would go round for ever, so it is only looked at. */
-    expect_output(shell("chmod +x outer inner && memstretch doctor --loader never ./outer | grep -c './musl is built for musl'"),
-                  "1\n");
+    expect_output(
+        shell("chmod +x outer inner && memstretch doctor --loader never ./outer | grep -c './musl is built for musl'"),
+        "1\n");
 }
 
 Test(other_libcs, musl_runs_after_a_program_that_we_do_not_see_into)
 {
     expect_message(shell(NO_LOADER "memstretch ./static exec ./musl"), 0, "unmanaged\n", "statically linked");
-    expect_output(shell(NO_LOADER "memstretch sh -c './static exec ./musl; ./musl spawn ./musl; env -i ./static exec ./musl; :'"),
-                  "unmanaged\nunmanaged\nunmanaged\n");
+    expect_output(
+        shell(NO_LOADER "memstretch sh -c './static exec ./musl; ./musl spawn ./musl; env -i ./static exec ./musl; :'"),
+        "unmanaged\nunmanaged\nunmanaged\n");
 }
 
 Test(other_libcs, a_glibc_descendant_of_a_musl_program_is_in_the_job)
@@ -103,8 +106,10 @@ Test(other_libcs, a_glibc_descendant_of_a_musl_program_is_in_the_job)
 
 Test(other_libcs, the_other_preloads_stay)
 {
-    expect_output(shell("LD_PRELOAD=\"$LIBRARY libm.so.6\" sh -c 'busybox sh -c \"echo \\$LD_PRELOAD\"; :'"), "libm.so.6\n");
-    expect_output(shell(NO_LOADER "LD_PRELOAD=\"libm.so.6 $LIBRARY:libdl.so.2\" sh -c './static exec /usr/bin/env ./static exec "
+    expect_output(shell("LD_PRELOAD=\"$LIBRARY libm.so.6\" sh -c 'busybox sh -c \"echo \\$LD_PRELOAD\"; :'"),
+                  "libm.so.6\n");
+    expect_output(shell(NO_LOADER
+                        "LD_PRELOAD=\"libm.so.6 $LIBRARY:libdl.so.2\" sh -c './static exec /usr/bin/env ./static exec "
                         "/usr/bin/printenv LD_PRELOAD; :' | sed \"s|$LIBRARY|/LIBRARY|\""),
                   "libm.so.6 /$LIB/../../../../LIBRARY:libdl.so.2\n");
 }
@@ -129,8 +134,9 @@ Test(other_libcs, the_launcher_runs_its_command_where_glibc_is_too_old)
 {
     expect_output(shell(MAKE_TOO_NEW), "");
     expect_output(shell("new/bin/memstretch -m 1G sh -c './glibc; exit 7'; echo $?"), "loaded\n7\n");
-    expect_output(shell("new/bin/memstretch top --once >/dev/null && new/bin/memstretch doctor sh | grep -c 'the loader'"),
-                  "1\n");
+    expect_output(
+        shell("new/bin/memstretch top --once >/dev/null && new/bin/memstretch doctor sh | grep -c 'the loader'"),
+        "1\n");
     expect_message(shell(NO_LOADER "new/bin/memstretch sh -c './glibc; exit 7'"), 7, "unmanaged\n", "needs 2.99");
 }
 

@@ -27,7 +27,8 @@ Test(packages, the_tarball_halves_a_job_from_any_path)
 
 static void expect_case_in_a_root(const char *name)
 {
-    if (shell("%s bwrap --bind / / true", geteuid() ? "" : "setpriv --reuid=65534 --regid=65534 --clear-groups")->status)
+    if (shell("%s bwrap --bind / / true", geteuid() ? "" : "setpriv --reuid=65534 --regid=65534 --clear-groups")
+            ->status)
         SCRATCH_SKIP("this machine does not allow user namespaces");
     expect_case(name);
 }

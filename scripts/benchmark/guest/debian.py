@@ -17,7 +17,8 @@ def apt_options(release: str) -> list[str]:
         return []
     state = BUILD / "guest/apt" / release
     options = [f"-oDir::Etc::SourceList={state}/sources.list", f"-oDir::Etc::SourceParts={os.devnull}",
-               f"-oDir::State::Lists={state}/lists", f"-oDir::Cache={state}/cache", f"-oDir::State::Status={os.devnull}"]
+               f"-oDir::State::Lists={state}/lists", f"-oDir::Cache={state}/cache",
+               f"-oDir::State::Status={os.devnull}"]
     if not any((state / "lists").glob("*Packages*")):
         mirrors = call("apt-get", "indextargets", "--format", "$(REPO_URI)", "Label: Debian").split()
         if not mirrors:

@@ -32,8 +32,8 @@ Test(swap_claim, a_file_counts_until_the_last_fork_of_its_owner_has_gone)
     struct member *other = fork_of(NULL), *owner = fork_of(NULL), *child = fork_of(owner), *sibling = fork_of(owner);
     struct member *grandchild = fork_of(sibling);
     cr_assert(swap_claim_set(&job, owner, 70, 100));
-    struct member *order[] = {owner, sibling, child, grandchild};
-    for (size_t i = 0; i < sizeof order / sizeof *order; i++) {
+    struct member *order[] = {owner, sibling, child, grandchild, NULL};
+    for (size_t i = 0; order[i]; i++) {
         cr_expect(swap_claim_set(&job, other, 30, 100) && !swap_claim_set(&job, other, 31, 100), "step %zu", i);
         end(order[i]);
     }

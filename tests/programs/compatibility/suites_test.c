@@ -69,13 +69,13 @@ LONG(stress_ng_tasks, STRESS_NG "pthread mutex futex context fork vfork")
 
 #define GO_TESTS "$SOURCE/tests/programs/real/go_tests.sh "
 
-#define GO(name, package)                                                         \
-    Test(suites, name)                                                            \
-    {                                                                             \
-        if (!is_long_run())                                                       \
-            cr_skip_test("left to scripts/test --long");                          \
-        cr_assert_eq(run_command(GO_TESTS "build " package, NULL).status, 0);     \
-        expect_passes(GO_TESTS "run " package);                                   \
+#define GO(name, package)                                                     \
+    Test(suites, name)                                                        \
+    {                                                                         \
+        if (!is_long_run())                                                   \
+            cr_skip_test("left to scripts/test --long");                      \
+        cr_assert_eq(run_command(GO_TESTS "build " package, NULL).status, 0); \
+        expect_passes(GO_TESTS "run " package);                               \
     }
 
 GO(go_runtime, "runtime")

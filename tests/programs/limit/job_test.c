@@ -68,7 +68,8 @@ Test(job, an_unmanaged_child_counts)
 {
     skip_without_library();
     cr_assert_eq(mkfifo("ready", 0600), 0);
-    expect_eviction_inside("env MEMSTRETCH_LOADER=never $SCENARIOS/job unmanaged_child \"$SCENARIOS/static_holder >ready\"", JOB_LIMIT);
+    expect_eviction_inside(
+        "env MEMSTRETCH_LOADER=never $SCENARIOS/job unmanaged_child \"$SCENARIOS/static_holder >ready\"", JOB_LIMIT);
 }
 
 Test(job, a_nested_limit_cannot_be_higher)

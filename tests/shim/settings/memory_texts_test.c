@@ -22,7 +22,8 @@ Test(memory_texts, limits_rise_and_never_fall)
     expect_raised("memory.max", "4096\n", "1073741824\n");
     expect_raised("memory.high", "max\n", "max\n");
     expect_raised("memory.limit_in_bytes", "9223372036854771712\n", "9223372036854771712\n");
-    expect_raised("memory.stat", "rss 5\nhierarchical_memory_limit 7\n", "rss 5\nhierarchical_memory_limit 1073741824\n");
+    expect_raised("memory.stat", "rss 5\nhierarchical_memory_limit 7\n",
+                  "rss 5\nhierarchical_memory_limit 1073741824\n");
     expect_raised("meminfo", "MemTotal: 2000000 kB\nMemFree: 1 kB", "MemTotal: 2000000 kB\nMemFree: 1 kB");
     cr_expect_not(memory_text_is_known("memory.current"));
 }

@@ -76,10 +76,13 @@ SCENARIO(datagrams)
     int ends[2];
     CHECK(socketpair(AF_UNIX, SOCK_DGRAM, 0, ends) == 0);
     size_t space = CMSG_SPACE(sizeof(int));
-    struct cmsghdr *rights = COLD(struct cmsghdr, .cmsg_len = CMSG_LEN(sizeof(int)), .cmsg_level = SOL_SOCKET, .cmsg_type = SCM_RIGHTS);
+    struct cmsghdr *rights =
+        COLD(struct cmsghdr, .cmsg_len = CMSG_LEN(sizeof(int)), .cmsg_level = SOL_SOCKET, .cmsg_type = SCM_RIGHTS);
     memcpy(CMSG_DATA(rights), &ends[0], sizeof(int));
-    struct msghdr *out = COLD(struct msghdr, .msg_iov = cold_vector(1), .msg_iovlen = 2, .msg_control = rights, .msg_controllen = space);
-    struct msghdr *in = COLD(struct msghdr, cold_bytes(128, 0), 128, cold_vector(3), .msg_iovlen = 2, .msg_control = cold_bytes(space, 0), .msg_controllen = space);
+    struct msghdr *out =
+        COLD(struct msghdr, .msg_iov = cold_vector(1), .msg_iovlen = 2, .msg_control = rights, .msg_controllen = space);
+    struct msghdr *in = COLD(struct msghdr, cold_bytes(128, 0), 128, cold_vector(3), .msg_iovlen = 2,
+                             .msg_control = cold_bytes(space, 0), .msg_controllen = space);
     struct mmsghdr *many_out = COLD(struct mmsghdr, {.msg_iov = cold_vector(5), .msg_iovlen = 2}, 0);
     struct mmsghdr *many_in = COLD(struct mmsghdr, {.msg_iov = cold_vector(7), .msg_iovlen = 2}, 0);
     chill();

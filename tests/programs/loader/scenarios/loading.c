@@ -275,8 +275,8 @@ SCENARIO(tells_the_memory)
     /* Often enough for a detour to be made. */
     for (int i = 0; i < 50; i++) {
         FILE *file = fopen("/proc/meminfo", "re");
-        CHECK(fscanf(file, "MemTotal: %lu kB MemFree: %lu kB MemAvailable: %lu", &total, &free, &available) ==
-              3); // NOLINT
+        // NOLINTNEXTLINE(cert-err34-c): the count is checked
+        CHECK(fscanf(file, "MemTotal: %lu kB MemFree: %lu kB MemAvailable: %lu", &total, &free, &available) == 3);
         CHECK(fcntl(fileno(file), F_GETFD) == FD_CLOEXEC && fclose(file) == 0 && sysinfo(&machine) == 0);
     }
     printf("%lu %lu %d\n", total >> 20, machine.totalram * machine.mem_unit >> 30,
