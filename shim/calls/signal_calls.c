@@ -2,9 +2,23 @@
 #include "shim/calls/pass.h"
 #include "shim/signals/signals.h"
 
-/* The sa_flags that the kernel knows. It clears the others, and programs read the flags back to probe for features. */
+/* The sa_flags that the kernel knows. From Linux 5.11 it clears the others, and programs read the flags back to probe
+ * for features. */
 #define KNOWN_FLAGS 0xdc000807UL
 #define LEAST_STACK_BYTES 2048
+
+/* Gives the kernel its own action again with the program's unknown flags, to see which of them it keeps. */
+static unsigned long kept_flags(int number, unsigned long flags)
+{
+    struct os_sigaction installed = {0}, trial;
+    if (!(flags & ~KNOWN_FLAGS) || os_signal_action(number, NULL, &installed) < 0)
+        return flags;
+    trial = installed;
+    trial.flags |= flags & ~KNOWN_FLAGS;
+    os_signal_action(number, &trial, NULL);
+    os_signal_action(number, &installed, &trial);
+    return flags & (KNOWN_FLAGS | trial.flags);
+}
 
 long call_sigaction(struct task *task, struct call *call)
 {
@@ -26,7 +40,7 @@ long call_sigaction(struct task *task, struct call *call)
         os_signal_action(number, NULL, &old);
     int result = wanted ? actions_install(number, &action) : 0;
     if (wanted && result == 0) {
-        action.flags &= KNOWN_FLAGS;
+        action.flags = kept_flags(number, action.flags);
         action.mask &= ~UNBLOCKABLE_SIGNALS;
         actions->of[number] = action;
         if (action.handler == (uintptr_t)SIG_IGN)

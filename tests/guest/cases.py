@@ -96,7 +96,7 @@ def hazards():
     """The suites that tests/programs/variants.cmake lists."""
     command = as_user([str(BUILD / "tests/program_tests"), "--filter", (BUILD / "tests/hazard_filter").read_text()])
     result = subprocess.run(command, capture_output=True, text=True, errors="replace")
-    require(result.returncode == 0, result.stderr[-6000:])
+    require(result.returncode == 0, "".join(line for line in result.stderr.splitlines(True) if "[SKIP]" not in line))
     return result.stderr.splitlines()[-1]
 
 

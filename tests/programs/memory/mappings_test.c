@@ -1,6 +1,7 @@
 /* Calls on parts of an evicted range have the kernel's semantics. */
 #include "tests/programs/inside_limit.h"
 
+#include <string.h>
 #include <sys/mman.h>
 
 #define ADVICE_GUARD_INSTALL 102
@@ -30,7 +31,6 @@ SAME_INSIDE_LIMIT(mappings, mremap_beside_evicted_pages)
 SAME_INSIDE_LIMIT(mappings, mremap_leaves_the_source_mapped)
 SAME_INSIDE_LIMIT(mappings, mremap_after_a_fork)
 SAME_INSIDE_LIMIT(mappings, mremap_across_protections)
-SAME_INSIDE_LIMIT(mappings, mremap_of_a_reservation)
 SAME_INSIDE_LIMIT(mappings, mremap_of_several_mappings)
 SAME_INSIDE_LIMIT(mappings, mremap_grows_under_a_system_call)
 SAME_INSIDE_LIMIT(mappings, mprotect_of_a_part)
@@ -41,3 +41,11 @@ SAME_INSIDE_LIMIT(mappings, free_keeps_later_writes)
 SAME_INSIDE_LIMIT(mappings, hints_change_no_byte)
 SAME_INSIDE_LIMIT(mappings, wipeonfork_and_dontfork)
 SAME_INSIDE_LIMIT(mappings, mincore_sees_evicted_pages)
+
+Test(mappings, mremap_of_a_reservation)
+{
+    const char *command = "$SCENARIOS/mappings mremap_of_a_reservation";
+    if (strcmp(run_command(command, NULL).out, "several mappings\n") == 0)
+        cr_skip_test("this kernel does not merge the parts of a reservation again");
+    expect_same_inside(command, TIGHT, TIGHT_BYTES);
+}

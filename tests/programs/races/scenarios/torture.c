@@ -139,6 +139,11 @@ static void remap(struct range range)
     struct area *area = range.area;
     size_t pages = MOST_PAGES / 2 + below(range.worker, MOST_PAGES / 2);
     char *target = below(range.worker, 2) ? map_pages(pages * PAGE) : NULL;
+    /* Older kernels cut the source down before they find that they cannot move it, so do that here. */
+    if (target && pages < area->pages) {
+        CHECK(munmap(area->memory + pages * PAGE, (area->pages - pages) * PAGE) == 0);
+        area->pages = pages;
+    }
     char *moved =
         mremap(area->memory, area->pages * PAGE, pages * PAGE, MREMAP_MAYMOVE | (target ? MREMAP_FIXED : 0), target);
     if (moved == MAP_FAILED) { /* earlier steps may have left the area as several mappings */
