@@ -8,7 +8,7 @@ cmake=$(cd "$(dirname "$0")/../../cmake" && pwd)
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"
-mkdir -p allocator/heap allocator/fault shim
+mkdir -p allocator/heap allocator/fault shim/sites
 
 compile() { # SOURCE CODE
     printf '#include <%s.h>\n' dlfcn errno pthread stdio stdlib string >"$1"
@@ -19,7 +19,7 @@ compile() { # SOURCE CODE
 check() { # EXPRESSION
     compile allocator/fault/fault.c "extern _Thread_local long mine; long harmless(void), harmful(void), heap_size(void);
                                      long handler(char *text) { return (long)($1); }"
-    "$cmake/check_handler_code.sh" "$compiler" "$cmake/handler_code.txt" "$PWD"/{allocator/*,shim}/*.o 2>&1
+    "$cmake/check_handler_code.sh" "$compiler" "$cmake/handler_code.txt" "$PWD"/{allocator,shim}/*/*.o 2>&1
 }
 
 expect_refusal() { # EXPRESSION NAME
@@ -31,10 +31,11 @@ expect_refusal() { # EXPRESSION NAME
 }
 
 compile allocator/heap/heap.c 'void *malloc(size_t size) { return 0; } long heap_size(void) { return 0; }'
-compile shim/start.c '_Thread_local long mine;
-                      long harmless(void) { return 1; }
-                      long harmful(void) { return (long)getenv("HOME"); }
-                      __attribute__((constructor)) static void start(void) { puts(dlerror()); mine = errno; }'
+compile shim/sites/sites.c '_Thread_local long mine;
+                            void sites_describe(void) {}
+                            long harmless(void) { return 1; }
+                            long harmful(void) { return (long)getenv("HOME"); }
+                            __attribute__((constructor)) static void start(void) { puts(dlerror()); mine = errno; }'
 
 check 'strlen(text) + harmless()'
 expect_refusal 'malloc(1)' malloc
