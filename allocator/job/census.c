@@ -209,7 +209,8 @@ static struct measure count_member(struct view *view, struct member *row, bool t
         uncertainty->closed_files += measure.closed_files;
         uncertainty->most_closed_files = size_max(uncertainty->most_closed_files, measure.closed_files);
     } else if (is_managed) {
-        size_t shared = size_min(row->shared, measure.resident);
+        measure.uncertain = size_min(row->assumed_bytes, measure.charged);
+        size_t shared = size_min(row->shared, measure_total(&measure));
         uncertainty->unseen_shared += shared;
         uncertainty->most_unseen_shared = size_max(uncertainty->most_unseen_shared, shared);
     } else {

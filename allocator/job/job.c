@@ -92,7 +92,7 @@ static void fill_row(const struct membership *membership, struct member *row, en
     row->idle = row->stopped = row->has_steward = row->grows_unseen = row->has_tracer = false;
     row->obstacle = OBSTACLE_CODE;
     row->outer_pid = 0;
-    row->measured = row->reserve = 0;
+    row->measured = row->reserve = row->assumed_bytes = 0;
     row->label = membership->row ? membership->row->label : (struct label){0};
     row->label.pid = member_pid(row->token);
     row->figures = (struct figures){0};

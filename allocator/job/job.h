@@ -61,6 +61,7 @@ struct member {
     atomic_bool has_tracer;   /* a debugger in the job has attached to it, so it is to stand down */
     atomic_bool grows_unseen; /* it has shared memory that it may fill with no fault of ours */
     atomic_int obstacle, store_error;
+    atomic_size_t assumed_bytes; /* the part of its resident figure that is a guess, for want of /proc */
 
     /* A member holds a lock on its row's byte of the job's file. The kernel drops that when it dies, which can be seen
      * from any PID namespace. Around a fork or an exec, the lock may be missing until this time on the boot clock. */

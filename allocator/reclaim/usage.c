@@ -170,7 +170,9 @@ void usage_sample(void)
     size_t mapped =
         space_config()->loaded_bytes + regions_used_bytes(REGION_CODE) + regions_used_bytes(REGION_SHARED_MEMORY);
     usage.unmanaged_bytes = mapped;
-    if (read_size(&statm)) {
+    bool is_read = read_size(&statm);
+    self_row()->assumed_bytes = is_read ? 0 : mapped;
+    if (is_read) {
         usage.unmanaged_bytes = unknown_bytes(&statm, known);
         size_t absent = size_minus(mapped, size_min(statm.file_bytes, usage.unmanaged_bytes));
         usage.next_folio_bytes = size_min(size_min(absent, LARGEST_FOLIO), space_config()->limit_bytes / 10);

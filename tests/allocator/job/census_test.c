@@ -221,6 +221,20 @@ Test(census, a_job_over_its_limit_is_warned_once_of_the_member_to_blame, .init =
     cr_expect_geq(job->peak_bytes, BLOCK);
 }
 
+Test(census, what_unreadable_members_only_assume_is_no_proof_of_an_excess, .init = cr_redirect_stderr)
+{
+    struct member *child = start_member(NULL);
+    own.row->pid_space = 0; /* as with no /proc */
+    own.row->figures.resident_bytes = child->figures.resident_bytes = LIMIT / 2 + BLOCK;
+    own.row->assumed_bytes = child->assumed_bytes = 2 * BLOCK;
+    take_a_census();
+    cr_expect_not(job->warned);
+
+    own.row->assumed_bytes = child->assumed_bytes = 0;
+    take_a_census();
+    cr_expect(job->warned);
+}
+
 Test(census, a_look_ends_neglect_and_puts_off_the_next)
 {
     cr_expect(census_is_neglected(job));
