@@ -167,7 +167,15 @@ uint64_t os_cgroup_margin(uint64_t limit_bytes)
     return size_max(limit_bytes / 16, 2 * MIB);
 }
 
-int os_cgroup_read_usage(const struct os_cgroup *cgroup, struct os_cgroup_usage *usage)
+/* Two amounts count only up to a sixteenth of the limit. Dirty pages grow to fill whatever is free, so counting them
+ * all would shrink the job for nothing: a writer that runs short just waits for the disk. And v1's figure for kernel
+ * memory includes caches that the kernel can free. */
+static uint64_t capped(const struct os_cgroup *cgroup, uint64_t bytes)
+{
+    return size_min(bytes, cgroup->limit_bytes / 16);
+}
+
+static int read_stat(const struct os_cgroup *cgroup, int descriptor, struct os_cgroup_usage *usage)
 {
     enum {
         DIRTY,
@@ -182,22 +190,44 @@ int os_cgroup_read_usage(const struct os_cgroup *cgroup, struct os_cgroup_usage 
                                    {"kernel_stack", 0}, {"sock", 0},           {"slab_unreclaimable", 0}};
     struct os_field *fields = cgroup->version == 1 ? v1_fields : v2_fields;
     size_t count = cgroup->version == 1 ? COUNT_OF(v1_fields) : COUNT_OF(v2_fields);
-    char path[PATH_MAX + FILE_NAME_BYTES];
-    os_format(path, sizeof path, "%s/memory.stat", cgroup->directory);
-    int error = os_read_fields(path, fields, count);
+    int error = os_reread_fields(descriptor, fields, count);
     if (error && error != -ENODATA)
         return error;
-    /* Two amounts count only up to a sixteenth of the limit. Dirty pages grow to fill whatever is free, so counting
-     * them all would shrink the job for nothing: a writer that runs short just waits for the disk. And v1's figure for
-     * kernel memory includes caches that the kernel can free. */
-    uint64_t kernel = 0;
-    os_format(path, sizeof path, "%s/memory.kmem.usage_in_bytes", cgroup->directory);
-    if (cgroup->version == 1)
-        os_read_number(path, &kernel);
-    usage->held_bytes = size_min(fields[DIRTY].value + fields[WRITEBACK].value, cgroup->limit_bytes / 16) +
-                        size_min(kernel, cgroup->limit_bytes / 16);
+    usage->held_bytes = capped(cgroup, fields[DIRTY].value + fields[WRITEBACK].value) + usage->kernel_bytes;
     for (size_t i = SHARED; i < count; i++)
         usage->held_bytes += fields[i].value;
     usage->mapped_bytes = fields[MAPPED].value;
     return 0;
+}
+
+static const char *path_of(const struct os_cgroup *cgroup, const char *name, char path[PATH_MAX + FILE_NAME_BYTES])
+{
+    os_format(path, PATH_MAX + FILE_NAME_BYTES, "%s/%s", cgroup->directory, name);
+    return path;
+}
+
+int os_cgroup_read_usage(const struct os_cgroup *cgroup, struct os_cgroup_usage *usage)
+{
+    char path[PATH_MAX + FILE_NAME_BYTES];
+    uint64_t kernel = 0;
+    if (cgroup->version == 1)
+        os_read_number(path_of(cgroup, "memory.kmem.usage_in_bytes", path), &kernel);
+    usage->kernel_bytes = capped(cgroup, kernel);
+    int descriptor = (int)os_syscall(SYS_openat, AT_FDCWD, path_of(cgroup, "memory.stat", path), O_RDONLY | O_CLOEXEC);
+    if (descriptor < 0)
+        return descriptor;
+    int error = read_stat(cgroup, descriptor, usage);
+    os_syscall(SYS_close, descriptor);
+    return error;
+}
+
+int os_cgroup_open_stat(const struct os_cgroup *cgroup, struct os_fd *stat_file)
+{
+    char path[PATH_MAX + FILE_NAME_BYTES];
+    return os_fd_open(stat_file, AT_FDCWD, path_of(cgroup, "memory.stat", path), O_RDONLY, 0);
+}
+
+int os_cgroup_reread_usage(const struct os_cgroup *cgroup, const struct os_fd *stat_file, struct os_cgroup_usage *usage)
+{
+    return read_stat(cgroup, stat_file->number, usage);
 }

@@ -1,6 +1,8 @@
 /* Finds the memory limit that cgroups put on this process. Never allocates, but takes some 20 KiB of stack. */
 #pragma once
 
+#include "os/descriptor.h"
+
 #include <limits.h>
 #include <stdint.h>
 
@@ -22,7 +24,13 @@ uint64_t os_cgroup_margin(uint64_t limit_bytes);
 
 struct os_cgroup_usage {
     uint64_t held_bytes;   /* memory that the kernel cannot reclaim at once without swap */
+    uint64_t kernel_bytes; /* the part of that which memory.stat leaves out, as it does in v1 */
     uint64_t mapped_bytes; /* page cache that processes have mapped */
 };
 
 int os_cgroup_read_usage(const struct os_cgroup *cgroup, struct os_cgroup_usage *usage);
+/* The same from a memory.stat that is kept open, for callers that may open nothing. `kernel_bytes` is taken as given.
+ */
+int os_cgroup_open_stat(const struct os_cgroup *cgroup, struct os_fd *stat_file);
+int os_cgroup_reread_usage(const struct os_cgroup *cgroup, const struct os_fd *stat_file,
+                           struct os_cgroup_usage *usage);

@@ -1,5 +1,6 @@
 #include "allocator/job/budget.h"
 
+#include "allocator/job/cgroup_alarm.h"
 #include "os/sys.h"
 
 #include <time.h>
@@ -157,6 +158,8 @@ bool budget_wants_census(struct budget *budget)
     bool is_short = job->cgroup_share || (budget->has_company && (budget->refused || job_credit(job)));
     if (budget->counting || (!is_short && !budget_needs_watching(budget)))
         return false;
+    if (cgroup_alarm_rings(job))
+        budget_hasten_census(budget);
     budget->counting = census_is_due(&budget->census, &budget->membership, is_short);
     return budget->counting;
 }

@@ -15,8 +15,7 @@
 #define STEADY_PAUSE_FACTOR 6
 #define STEADY_CREDIT_DIVISOR 16
 #define CENSUS_INTERVAL (10 * MILLISECOND)
-/* The next look comes before the job could reach its limit at this speed, which is that of filling fresh pages. */
-#define FASTEST_BYTES_A_NANOSECOND 4
+/* The next look comes before the job could reach its limit, but within these bounds. */
 #define LEAST_LOOK_INTERVAL (2 * MILLISECOND)
 #define MOST_LOOK_INTERVAL (100 * MILLISECOND)
 /* If a member dies while taking a census or a look, another may start one after this long. */
@@ -149,6 +148,7 @@ static void follow_cgroup(struct job *job, size_t own_bytes, size_t own_file_byt
     struct os_cgroup_usage used;
     if (!job->cgroup_share || os_cgroup_read_usage(&job->cgroup, &used) < 0)
         return;
+    job->cgroup_alarm.kernel_bytes = used.kernel_bytes;
     size_t pages = size_minus(job->cgroup.limit_bytes,
                               os_cgroup_margin(job->cgroup.limit_bytes) + size_minus(used.held_bytes, own_bytes));
     pages = pages / PAGE_BYTES * job->cgroup_share / WHOLE_SHARE;
@@ -322,12 +322,6 @@ static void take(void *argument)
     *next_census_of(census) = now + pause;
 }
 
-static bool take_turn(_Atomic uint64_t *due_at, uint64_t now)
-{
-    uint64_t due = *due_at;
-    return now >= due && atomic_compare_exchange_strong(due_at, &due, now + PATIENCE);
-}
-
 bool census_is_due(struct census *census, struct membership *membership, bool is_short)
 {
     struct job *job = membership->job;
@@ -335,8 +329,8 @@ bool census_is_due(struct census *census, struct membership *membership, bool is
     census->membership = membership;
     bool can_wait = now < job->steady_until && job->counted_serial == job->serial && is_steady(job);
     census->thorough = (is_short || job->resident_bytes > job_limit_of(membership) / 2) && !can_wait &&
-                       take_turn(next_census_of(census), now);
-    return census->thorough || ((!is_short || job_has_unmanaged(job)) && take_turn(&job->next_look, now));
+                       job_take_turn(next_census_of(census), now, PATIENCE);
+    return census->thorough || ((!is_short || job_has_unmanaged(job)) && job_take_turn(&job->next_look, now, PATIENCE));
 }
 
 void census_take(struct census *census, bool apart)

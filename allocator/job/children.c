@@ -22,15 +22,15 @@ void children_reserve_row(size_t claim, size_t shared)
     struct member *row = job_add_row(membership, 0, membership->row->state, claim);
     if (row) {
         row->shared = shared;
-        row->swap.forked_from = membership->token >> 32;
-        children.reserved_serial = row->token >> 32;
+        row->swap.forked_from = member_serial(membership->token);
+        children.reserved_serial = member_serial(row->token);
     }
     children.reserved_row = row;
 }
 
 static bool is_still_reserved(void)
 {
-    return children.reserved_row && children.reserved_row->token >> 32 == children.reserved_serial;
+    return children.reserved_row && member_serial(children.reserved_row->token) == children.reserved_serial;
 }
 
 void children_name_row(long result)

@@ -174,9 +174,9 @@ static void pass_on_swap_claim(struct job *job, struct member *row, uint64_t tok
     if (!job->bounds_swap)
         return;
     FOR_EACH_MEMBER (child, job) {
-        if (child == row || child->swap.forked_from != token >> 32)
+        if (child == row || child->swap.forked_from != member_serial(token))
             continue;
-        child->swap.forked_from = heir ? heir->token >> 32 : row->swap.forked_from;
+        child->swap.forked_from = heir ? member_serial(heir->token) : row->swap.forked_from;
         child->swap.inherited_bytes += heir ? 0 : bytes;
         heir = heir ? heir : child;
     }

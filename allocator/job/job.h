@@ -15,8 +15,10 @@
 
 #define JOB_FILE_NAME "memstretch-job"
 /* Changes with the layout. */
-#define JOB_MAGIC 0x356a6f626d656d73
+#define JOB_MAGIC 0x366a6f626d656d73
 #define JOB_MOST_MEMBERS 4096
+/* The speed of filling fresh pages. Nothing makes a job or a cgroup grow faster. */
+#define FASTEST_BYTES_A_NANOSECOND 4
 
 enum member_state {
     MEMBER_ROOMY,     /* claims all that it has mapped */
@@ -79,6 +81,13 @@ struct member {
     struct figures figures;
 };
 
+/* See cgroup_alarm.h. */
+struct cgroup_alarm {
+    _Atomic uint64_t next_reading;
+    atomic_size_t lowest_bytes; /* that the cgroup has held since the alarm last rang */
+    atomic_size_t kernel_bytes; /* as the last census found them */
+};
+
 struct job {
     uint64_t magic, id;
     int first_pid;
@@ -117,6 +126,7 @@ struct job {
     struct figures departed; /* sums over the members that have ended */
 
     struct os_cgroup cgroup;
+    struct cgroup_alarm cgroup_alarm;
     struct member members[JOB_MOST_MEMBERS];
 };
 
@@ -134,6 +144,18 @@ struct membership {
 static inline int member_pid(uint64_t token)
 {
     return (int)(uint32_t)token;
+}
+
+static inline unsigned member_serial(uint64_t token)
+{
+    return (unsigned)(token >> 32);
+}
+
+/* For a chore that any one member does for all. If it is due, the caller gets it, and no other for `pause`. */
+static inline bool job_take_turn(_Atomic uint64_t *due_at, uint64_t now, uint64_t pause)
+{
+    uint64_t due = *due_at;
+    return now >= due && atomic_compare_exchange_strong(due_at, &due, now + pause);
 }
 
 /* `cgroup` is NULL for a fixed limit. */

@@ -2,6 +2,7 @@
 
 #include "allocator/base/gate.h"
 #include "allocator/fault/load.h"
+#include "allocator/job/cgroup_alarm.h"
 #include "allocator/job/excess.h"
 #include "allocator/job/self.h"
 #include "allocator/mappings/code.h"
@@ -56,6 +57,7 @@ void watch_code(void)
 void watch_open_files(void)
 {
     usage_open_statm();
+    cgroup_alarm_open(self_job());
     pagemap_open();
     engine_open_memory();
 }
