@@ -98,7 +98,7 @@ static void find_fates(const struct view *view)
 
 static struct measure measure_member(struct view *view, const struct member *row, int pid, bool thorough)
 {
-    view->measure = (struct measure){.thorough = thorough, .is_apart = is_member};
+    view->measure = (struct measure){.thorough = thorough, .drift = view->job->statm_drift, .is_apart = is_member};
     if (row->state != MEMBER_UNMANAGED)
         measure_process(&view->measure, pid);
     else if (!measure_is_borrower(pid))

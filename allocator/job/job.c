@@ -10,6 +10,7 @@
 #include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
+#include <sys/utsname.h>
 #include <time.h>
 
 /* An exiting process with a larger claim keeps its row until its memory is freed. A smaller one is gone before anyone
@@ -48,7 +49,10 @@ int job_create(struct membership *membership, size_t limit, const struct os_cgro
     job->stderr_key = os_stderr_key();
     job->limit = job->nominal_limit = limit;
     job->processors = os_processor_count();
+    struct utsname kernel = {0};
+    os_syscall(SYS_uname, &kernel);
     job->drift = os_resident_drift();
+    job->statm_drift = os_statm_drifts(kernel.release) ? job->drift : 0;
     if (cgroup) {
         job->cgroup = *cgroup;
         job->cgroup_share = share;

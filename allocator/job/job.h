@@ -100,7 +100,8 @@ struct job {
     atomic_size_t measured_bytes; /* what the last census found, with shared pages counted once */
     atomic_size_t resident_bytes; /* what the last look found: the plain sum of resident sizes */
     atomic_size_t overcount;      /* by how much that exceeded the last census */
-    size_t drift;                 /* see os_resident_drift */
+    size_t drift;                 /* of the kernel's peaks: see os_resident_drift */
+    size_t statm_drift;           /* the same, or 0 where the current counts are exact */
     _Atomic uint64_t next_census, next_look, last_look, last_bell;
     _Atomic uint64_t steady_until; /* no census is needed before then, while `serial` is `counted_serial` */
     atomic_uint counted_serial;

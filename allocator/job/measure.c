@@ -118,6 +118,18 @@ static bool add_counts(struct measure *measure, int tid)
     return true;
 }
 
+/* smaps_rollup gives way to every change of protection, and then may skip mappings or end early: on Linux 6.1 it can
+ * miss nine tenths of a process that is paging. The kernel's counter misses nothing, but cannot tell what is shared. */
+static void add_missed(struct measure *measure, int tid, size_t walked_anonymous)
+{
+    struct os_field counted = {"RssAnon", 0};
+    read_fields(tid, "status", &counted, 1);
+    size_t missed = size_minus(counted.value, walked_anonymous + measure->drift);
+    measure->resident += missed;
+    measure->charged += missed;
+    measure->uncertain += missed;
+}
+
 static bool add_proportions(struct measure *measure, int tid)
 {
     enum {
@@ -146,6 +158,7 @@ static bool add_proportions(struct measure *measure, int tid)
     measure->shared += fields[SHARED_CLEAN].value + fields[SHARED_DIRTY].value;
     measure->others_part += size_minus(fields[RSS].value, fields[PSS].value);
     measure->others_anonymous_part += size_minus(fields[ANONYMOUS].value, fields[PSS_ANONYMOUS].value);
+    add_missed(measure, tid, fields[ANONYMOUS].value);
     return true;
 }
 

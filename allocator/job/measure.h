@@ -21,6 +21,7 @@ bool measure_is_borrower(int pid);
 struct measure {
     /* Whether to walk the page tables, which is slow. Only then is a shared page divided among its sharers. */
     bool thorough;
+    size_t drift; /* by how much the kernel's quick counts may be off */
     /* For a family: whether a descendant is counted elsewhere. */
     bool (*is_apart)(const struct measure *measure, int pid);
 
@@ -30,7 +31,7 @@ struct measure {
     size_t shared;
     size_t others_part;           /* the part of `resident` that falls to other sharers */
     size_t others_anonymous_part; /* of that, the pages shared by a fork */
-    size_t uncertain;    /* the part of `charged` that may be counted twice, as its page tables are closed to us */
+    size_t uncertain;    /* the part of `charged` that may be counted twice, as its page tables were not read */
     size_t closed_files; /* the most that any process whose page tables are closed to us has of files */
 };
 

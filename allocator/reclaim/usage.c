@@ -13,7 +13,6 @@
 
 #include <fcntl.h>
 #include <string.h>
-#include <sys/utsname.h>
 #include <time.h>
 
 /* Code and small file mappings become resident with no fault of ours, so this share of the allowance is kept as a
@@ -108,13 +107,11 @@ static void look_at_stack(void)
 
 void usage_open_rollup(void)
 {
-    struct utsname kernel = {0};
     if (usage.rollup_considered)
         return;
     usage.rollup_considered = true;
-    usage.drift = (struct drift){.most_bytes = self_job()->drift};
-    if (usage.drift.most_bytes > space_config()->limit_bytes / HARMLESS_DRIFT_DIVISOR &&
-        os_syscall(SYS_uname, &kernel) == 0 && os_statm_drifts(kernel.release))
+    usage.drift = (struct drift){.most_bytes = self_job()->statm_drift};
+    if (usage.drift.most_bytes > space_config()->limit_bytes / HARMLESS_DRIFT_DIVISOR)
         os_fd_open(&usage.rollup, AT_FDCWD, "/proc/thread-self/smaps_rollup", O_RDONLY, 0);
 }
 

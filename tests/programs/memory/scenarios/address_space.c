@@ -47,12 +47,14 @@ SCENARIO(few_mappings_left)
 {
     size_t islands = 3000, size = 2 * islands * PAGE;
     char *memory = map_pages(size), *spare = cold_pages(64);
+    struct rlimit lockable; /* 64 KiB before Linux 5.16 */
+    CHECK(getrlimit(RLIMIT_MEMLOCK, &lockable) == 0);
     use_mappings(most_mappings() < 100000 ? most_mappings() - 700 : 2);
     for (size_t round = 1; round <= 5; round++) {
         touch_islands(memory, islands);
         char *part = spare + round * 8 * PAGE;
-        size_t count = 100;
-        char *area = map_pages(2 * count * PAGE);
+        size_t count = round == 3 && lockable.rlim_cur < 100 * PAGE ? lockable.rlim_cur / PAGE : 100;
+        char *area = map_pages(200 * PAGE);
         for (char *at = area; count--; at += 2 * PAGE) {
             CHECK(round != 1 || mprotect(at, PAGE, PROT_READ) == 0);
             CHECK(round != 2 || madvise(at, PAGE, MADV_DONTFORK) == 0);
