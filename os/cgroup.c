@@ -1,165 +1,99 @@
 #include "os/cgroup.h"
 
+#include "os/cgroup_walk.h"
 #include "os/message.h"
-#include "os/proc.h"
 #include "os/sys.h"
 
 #include <fcntl.h>
-#include <string.h>
 #include <unistd.h>
 
 /* v1 writes "no limit" as a number near 2^63. */
 #define UNLIMITED ((uint64_t)1 << 62)
-/* Room after a directory's path for the longest file name that is read in it. */
-#define FILE_NAME_BYTES 32
+#define FILE_PATH_BYTES (PATH_MAX + OS_CGROUP_FILE_NAME_BYTES)
 
-struct search {
-    const char *root;
-    int version; /* of the hierarchy that has the memory controller; 0 while none is known */
-    char membership[OS_LINE_BYTES];
-    char path[PATH_MAX];
-    struct os_cgroup *tightest;
-};
-
-static bool list_has(char *list, const char *item)
+static void record(struct os_cgroup_walk *walk, uint64_t limit)
 {
-    while (list)
-        if (strcmp(strsep(&list, ","), item) == 0)
-            return true;
-    return false;
+    struct os_cgroup *tightest = walk->context;
+    tightest->limit_bytes = limit;
+    tightest->version = walk->version;
+    os_format(tightest->directory, PATH_MAX, "%.*s", (int)walk->length, walk->path);
 }
 
-/* Reads a line of /proc/self/cgroup: "hierarchy:controllers:path". A controller belongs to one hierarchy, so if a v1
- * hierarchy has the memory controller, the v2 line does not matter. */
-static bool visit_membership(char *line, void *context)
+static void read_limit(struct os_cgroup_walk *walk, const char *name)
 {
-    struct search *search = context;
-    strsep(&line, ":");
-    char *controllers = strsep(&line, ":");
-    if (!line || line[0] != '/' || (*controllers && !list_has(controllers, "memory")))
-        return true;
-    search->version = *controllers ? 1 : 2;
-    os_format(search->membership, sizeof search->membership, "%s", line);
-    return search->version == 2;
-}
-
-/* mountinfo writes blanks and backslashes as a backslash and three octal digits. */
-static void unescape(char *text)
-{
-    char *out = text;
-    while (*text) {
-        if (text[0] == '\\' && strspn(text + 1, "01234567") >= 3) {
-            *out++ = (char)((text[1] - '0') << 6 | (text[2] - '0') << 3 | (text[3] - '0'));
-            text += 4;
-        } else {
-            *out++ = *text++;
-        }
-    }
-    *out = '\0';
-}
-
-/* The part of `path` below `top`: empty, or starting with a slash. NULL if it lies elsewhere, which a cgroup namespace
- * shows as a path that starts with "/..". */
-static const char *path_below(const char *path, const char *top)
-{
-    size_t length = strcmp(top, "/") == 0 ? 0 : strlen(top);
-    if (strncmp(path, top, length) != 0)
-        return NULL;
-    const char *rest = path + length;
-    if ((*rest && *rest != '/') || strcmp(rest, "/..") == 0 || strncmp(rest, "/../", 4) == 0)
-        return NULL;
-    return strcmp(rest, "/") == 0 ? "" : rest;
-}
-
-/* Here and below, the directory is the first `length` bytes of search->path. */
-static const char *file_in(struct search *search, size_t length, const char *name)
-{
-    os_format(search->path + length, FILE_NAME_BYTES, "/%s", name);
-    return search->path;
-}
-
-static void record(struct search *search, size_t length, uint64_t limit)
-{
-    search->tightest->limit_bytes = limit;
-    search->tightest->version = search->version;
-    os_format(search->tightest->directory, PATH_MAX, "%.*s", (int)length, search->path);
-}
-
-static void read_limit(struct search *search, size_t length, const char *name)
-{
+    const struct os_cgroup *tightest = walk->context;
     uint64_t limit;
-    if (os_read_number(file_in(search, length, name), &limit) == 0 && limit <= search->tightest->limit_bytes)
-        record(search, length, limit);
+    if (os_read_number(os_cgroup_walk_file(walk, name), &limit) == 0 && limit <= tightest->limit_bytes)
+        record(walk, limit);
 }
 
 /* A container cannot see the ancestors of its cgroup, but in v1 memory.stat gives their tightest limit. That file is
  * slow to read at the root of the hierarchy, which has no ancestors, so the root is skipped. Only the root has a
  * release_agent file. */
-static void read_hidden_limit(struct search *search, size_t length)
+static void read_hidden_limit(struct os_cgroup_walk *walk)
 {
-    if (os_syscall(SYS_faccessat, AT_FDCWD, file_in(search, length, "release_agent"), F_OK) == 0)
+    const struct os_cgroup *tightest = walk->context;
+    if (os_syscall(SYS_faccessat, AT_FDCWD, os_cgroup_walk_file(walk, "release_agent"), F_OK) == 0)
         return;
     struct os_field limit = {"hierarchical_memory_limit", UNLIMITED};
-    os_read_fields(file_in(search, length, "memory.stat"), &limit, 1);
-    if (limit.value < search->tightest->limit_bytes)
-        record(search, length, limit.value);
+    os_read_fields(os_cgroup_walk_file(walk, "memory.stat"), &limit, 1);
+    if (limit.value < tightest->limit_bytes)
+        record(walk, limit.value);
 }
 
-static void climb(struct search *search, const char *mount_point, const char *below)
+static void read_limits(struct os_cgroup_walk *walk, bool is_top)
 {
-    size_t top = strlen(search->root) + strlen(mount_point);
-    size_t length = top + strlen(below);
-    if (length + FILE_NAME_BYTES > sizeof search->path)
-        return;
-    os_format(search->path, sizeof search->path, "%s%s%s", search->root, mount_point, below);
-    for (;;) {
-        read_limit(search, length, search->version == 1 ? "memory.limit_in_bytes" : "memory.max");
-        if (search->version == 2)
-            read_limit(search, length, "memory.high");
-        if (length == top)
-            break;
-        while (search->path[--length] != '/')
-            continue;
-    }
-    if (search->version == 1)
-        read_hidden_limit(search, top);
-}
-
-/* A line is "id parent device top mount-point options [tags] - type source super-options". A hierarchy may be mounted
- * more than once, and a later mount may hide an earlier one, so each is tried. */
-static bool visit_mount(char *line, void *context)
-{
-    struct search *search = context;
-    char *tail = strstr(line, search->version == 1 ? " - cgroup " : " - cgroup2 ");
-    if (!tail || (search->version == 1 && !list_has(strrchr(tail, ' ') + 1, "memory")))
-        return true;
-    for (int skipped = 0; skipped < 3; skipped++)
-        strsep(&line, " ");
-    char *top = strsep(&line, " ");
-    char *mount_point = strsep(&line, " ");
-    if (!top || !mount_point)
-        return true;
-    unescape(top);
-    unescape(mount_point);
-    const char *below = path_below(search->membership, top);
-    if (below)
-        climb(search, mount_point, below);
-    return true;
+    read_limit(walk, walk->version == 1 ? "memory.limit_in_bytes" : "memory.max");
+    if (walk->version == 2)
+        read_limit(walk, "memory.high");
+    else if (is_top)
+        read_hidden_limit(walk);
 }
 
 int os_cgroup_find(const char *root, struct os_cgroup *cgroup)
 {
-    struct search search = {.root = root, .tightest = cgroup};
+    struct os_cgroup_walk walk = {.root = root, .controller = "memory", .visit = read_limits, .context = cgroup};
     cgroup->limit_bytes = UNLIMITED;
-    os_format(search.path, sizeof search.path, "%s/proc/self/cgroup", root);
-    int error = os_read_lines(search.path, visit_membership, &search);
-    if (!error && search.version) {
-        os_format(search.path, sizeof search.path, "%s/proc/self/mountinfo", root);
-        error = os_read_lines(search.path, visit_mount, &search);
-    }
+    int error = os_cgroup_walk(&walk);
     if (cgroup->limit_bytes < UNLIMITED)
         return 0;
     return error ? error : -ENOENT;
+}
+
+/* Microseconds of processor time that a cgroup may use in each period. */
+struct quota {
+    uint64_t allowed, period;
+};
+
+/* The line of cpu.max is "allowed period", or "max period". */
+static bool parse_quota(char *line, void *context) // NOLINT(readability-non-const-parameter): a visitor of lines
+{
+    struct quota *quota = context;
+    const char *at = line;
+    if (os_parse_decimal(&at, &quota->allowed) == 0 && *at++ == ' ')
+        os_parse_decimal(&at, &quota->period);
+    return false;
+}
+
+static void read_quota(struct os_cgroup_walk *walk, bool is_top)
+{
+    (void)is_top;
+    size_t *processors = walk->context;
+    struct quota quota = {0};
+    if (walk->version == 2)
+        os_read_lines(os_cgroup_walk_file(walk, "cpu.max"), parse_quota, &quota);
+    else if (os_read_number(os_cgroup_walk_file(walk, "cpu.cfs_quota_us"), &quota.allowed) == 0) /* -1 for none */
+        os_read_number(os_cgroup_walk_file(walk, "cpu.cfs_period_us"), &quota.period);
+    if (quota.allowed && quota.period)
+        *processors = size_min(*processors, (quota.allowed - 1) / quota.period + 1);
+}
+
+size_t os_cgroup_processors(const char *root)
+{
+    size_t processors = SIZE_MAX;
+    struct os_cgroup_walk walk = {.root = root, .controller = "cpu", .visit = read_quota, .context = &processors};
+    os_cgroup_walk(&walk);
+    return processors;
 }
 
 uint64_t os_cgroup_margin(uint64_t limit_bytes)
@@ -200,15 +134,15 @@ static int read_stat(const struct os_cgroup *cgroup, int descriptor, struct os_c
     return 0;
 }
 
-static const char *path_of(const struct os_cgroup *cgroup, const char *name, char path[PATH_MAX + FILE_NAME_BYTES])
+static const char *path_of(const struct os_cgroup *cgroup, const char *name, char path[FILE_PATH_BYTES])
 {
-    os_format(path, PATH_MAX + FILE_NAME_BYTES, "%s/%s", cgroup->directory, name);
+    os_format(path, FILE_PATH_BYTES, "%s/%s", cgroup->directory, name);
     return path;
 }
 
 int os_cgroup_read_usage(const struct os_cgroup *cgroup, struct os_cgroup_usage *usage)
 {
-    char path[PATH_MAX + FILE_NAME_BYTES];
+    char path[FILE_PATH_BYTES];
     uint64_t kernel = 0;
     if (cgroup->version == 1)
         os_read_number(path_of(cgroup, "memory.kmem.usage_in_bytes", path), &kernel);
@@ -223,7 +157,7 @@ int os_cgroup_read_usage(const struct os_cgroup *cgroup, struct os_cgroup_usage 
 
 int os_cgroup_open_stat(const struct os_cgroup *cgroup, struct os_fd *stat_file)
 {
-    char path[PATH_MAX + FILE_NAME_BYTES];
+    char path[FILE_PATH_BYTES];
     return os_fd_open(stat_file, AT_FDCWD, path_of(cgroup, "memory.stat", path), O_RDONLY, 0);
 }
 

@@ -1,9 +1,10 @@
-/* Finds the memory limit that cgroups put on this process. Never allocates, but takes some 20 KiB of stack. */
+/* Finds the limits that cgroups put on this process. Never allocates, but takes some 20 KiB of stack. */
 #pragma once
 
 #include "os/descriptor.h"
 
 #include <limits.h>
+#include <stddef.h>
 #include <stdint.h>
 
 struct os_cgroup {
@@ -17,6 +18,10 @@ struct os_cgroup {
  *
  * `root` goes before every path: "" for the real system. -ENOENT if there is no limit. */
 int os_cgroup_find(const char *root, struct os_cgroup *cgroup);
+
+/* How many processors the tightest quota of time keeps busy, rounded up: 2 under `docker run --cpus 1.5`. SIZE_MAX if
+ * there is none. */
+size_t os_cgroup_processors(const char *root);
 
 /* The part of the limit to leave unused. It covers growth between two readings of the usage, and the page cache that
  * the job needs in order to run. */

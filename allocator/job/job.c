@@ -263,6 +263,17 @@ void job_leave(struct membership *membership)
         job_clear_row(job, row, membership->token);
 }
 
+void job_read_quota(struct job *job)
+{
+    if (!job->granted_processors)
+        job->granted_processors = os_cgroup_processors("");
+}
+
+size_t job_usable_processors(const struct job *job, size_t processors)
+{
+    return job->granted_processors ? size_min(processors, job->granted_processors) : processors;
+}
+
 size_t job_count_members(struct job *job)
 {
     size_t count = 0;

@@ -115,7 +115,8 @@ struct job {
     /* The member that moves `next_load_review` on has `load_control` to itself, until it does so again. */
     _Atomic uint64_t next_load_review;
     struct load_control load_control;
-    size_t processors; /* that the job may use */
+    size_t processors;                /* that its first process may run on */
+    atomic_size_t granted_processors; /* by a cgroup's quota; 0 until a member has needed to know */
 
     /* The warning about the limit waits here for a member that has the stderr with which the job began. */
     uint64_t stderr_key;
@@ -189,6 +190,10 @@ void job_leave(struct membership *membership);
     for (struct member * (row) = (job)->members; (row) < (job)->members + (job)->rows; (row)++) \
         if ((row)->token)
 
+/* Opens files, if no member has called it before. */
+void job_read_quota(struct job *job);
+/* How many of these processors the job can keep busy. */
+size_t job_usable_processors(const struct job *job, size_t processors);
 size_t job_count_members(struct job *job);
 /* The job's limit, or that of the member's group if it is lower. */
 size_t job_limit_of(const struct membership *membership);

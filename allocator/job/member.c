@@ -125,6 +125,11 @@ bool member_is_crowded(void)
     return budget_is_crowded(self_budget());
 }
 
+size_t member_processors(void)
+{
+    return job_usable_processors(self_job(), os_processor_count());
+}
+
 bool member_has_steward(void)
 {
     return self_row()->has_steward;

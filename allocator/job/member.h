@@ -56,6 +56,8 @@ struct standing member_standing(void);
 bool member_needs_steward(struct standing standing);
 /* Whether the claims come to half the limit. */
 bool member_is_crowded(void);
+/* How many processors this thread may run on, or fewer if the job's quota pays for fewer. */
+size_t member_processors(void);
 bool member_has_steward(void);
 void member_set_steward(bool has_one);
 /* Wakes the stewards of the job. */

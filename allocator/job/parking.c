@@ -37,7 +37,8 @@ static size_t room_bytes(struct job *job)
 
 static void review(struct job *job, uint64_t now)
 {
-    struct view view = {{room_bytes(job), job->processors, job->rows, contender_at}, job};
+    size_t processors = job_usable_processors(job, job->processors);
+    struct view view = {{room_bytes(job), processors, job->rows, contender_at}, job};
     load_control_review(&job->load_control, &view.contenders, now);
     bool has_news = false;
     FOR_EACH_MEMBER (row, job) {

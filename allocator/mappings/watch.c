@@ -72,6 +72,7 @@ int watch_prepare(void)
     engine_choose(space_config()->try_userfaultfd);
     adopt_prepare();
     splits_start();
+    job_read_quota(self_job());
     watch_open_files();
     prepared = true;
     return 0;

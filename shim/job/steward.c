@@ -96,7 +96,7 @@ void steward_consider(struct task *task)
     }
     if (may_start && considers_evictor && !steward.evictor_considered) {
         steward.evictor_considered = true;
-        if (os_processor_count() > 1)
+        if (member_processors() > 1)
             start(&steward.evictor, run_evictor);
     }
     os_unlock(&steward.lock);

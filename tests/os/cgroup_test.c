@@ -104,3 +104,25 @@ Test(cgroup, missing_or_broken_files_mean_no_limit)
     scratch_write("cg/memory.max", "lots\n");
     expect_none();
 }
+
+Test(cgroup, v2_grants_the_processors_of_the_tightest_quota)
+{
+    describe("0::/pod/container\n", V2_MOUNT("/", "/cg"));
+    scratch_write("cg/pod/container/cpu.max", "max 100000\n");
+    cr_expect_eq(os_cgroup_processors("."), SIZE_MAX);
+    scratch_write("cg/pod/container/cpu.max", "400000 100000\n");
+    cr_expect_eq(os_cgroup_processors("."), 4);
+    scratch_write("cg/pod/cpu.max", "75000 50000\n");
+    cr_expect_eq(os_cgroup_processors("."), 2);
+}
+
+Test(cgroup, v1_keeps_its_quota_in_a_hierarchy_of_its_own)
+{
+    describe("5:cpuset:/\n4:memory:/other\n3:cpu,cpuacct:/job\n",
+             V1_MOUNT("/", "/memory", "memory") V1_MOUNT("/", "/cpu", "cpu,cpuacct"));
+    scratch_write("cpu/job/cpu.cfs_period_us", "100000\n");
+    scratch_write("cpu/job/cpu.cfs_quota_us", "-1\n");
+    cr_expect_eq(os_cgroup_processors("."), SIZE_MAX);
+    scratch_write("cpu/job/cpu.cfs_quota_us", "50000\n");
+    cr_expect_eq(os_cgroup_processors("."), 1);
+}
