@@ -14,6 +14,7 @@
 #include "shim/traps/trap.h"
 
 #include <fcntl.h>
+#include <string.h>
 #include <sys/mman.h>
 
 /* A smaller .bss is left unmanaged: it is in constant use, or saves too little for the kernel mappings that it
@@ -72,6 +73,11 @@ void start_space(size_t loaded_bytes)
     if (result < 0)
         os_refuse("MEMSTRETCH_ENGINE: userfaultfd is not allowed here (%s); it takes auto or mprotect",
                   os_error_text(result));
+}
+
+uintptr_t start_find_stack_top(const char *path)
+{
+    return (uintptr_t)path > (uintptr_t)__builtin_frame_address(0) ? page_ceil((uintptr_t)path + strlen(path) + 1) : 0;
 }
 
 int start_guard(uintptr_t stack_top)

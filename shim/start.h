@@ -22,6 +22,9 @@ int start_choose_trap(void);
 /* What the object adds to the size of the process, apart from what start_add_regions manages. */
 size_t start_size_of(const struct mapped_object *object);
 void start_space(size_t loaded_bytes);
+/* The end of the main stack, by the path of the executed file (AT_EXECFN), which the kernel puts last on it. 0 if the
+ * path lies elsewhere. */
+uintptr_t start_find_stack_top(const char *path);
 /* `stack_top` is the end of the main stack, or 0 if that is not known. */
 int start_guard(uintptr_t stack_top);
 void start_add_regions(const struct mapped_object *object);

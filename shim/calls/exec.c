@@ -5,6 +5,7 @@
 #include "allocator/job/member.h"
 #include "allocator/reclaim/obstacle.h"
 #include "os/message.h"
+#include "os/path.h"
 #include "shim/calls/exec_attempt.h"
 #include "shim/calls/exec_loader.h"
 #include "shim/job/environment.h"
@@ -17,15 +18,14 @@
 #include "shim/traps/trap.h"
 
 #include <fcntl.h>
-#include <string.h>
 #include <unistd.h>
 
 #define FEWEST_DESCRIPTORS 24
 
-static const char *last_name(const char *path)
+static const char *name_in_messages(const char *path)
 {
-    const char *slash = strrchr(path, '/');
-    return slash && slash[1] ? slash + 1 : path[0] ? path : "a program";
+    const char *name = os_last_name(path);
+    return name[0] ? name : path[0] ? path : "a program";
 }
 
 static long attempt_with(struct task *task, const struct exec_request *request, long environment)
@@ -46,7 +46,7 @@ static void leave_management(struct departure *departure, struct exec_path file,
         size_t length = os_format(deed, sizeof deed, "is ");
         program_describe(program, installation_host(), deed + length, sizeof deed - length);
     }
-    if (!joining_leave_management(departure, last_name(file.text), deed))
+    if (!joining_leave_management(departure, name_in_messages(file.text), deed))
         return;
     if (!file.text[0] || os_syscall(SYS_faccessat, file.directory, file.text, X_OK) == 0)
         joining_mention_if_unwatched(departure);
@@ -128,8 +128,8 @@ static void mention_difference(const struct exec_request *request, const struct 
         return;
     char kind[128];
     program_describe(program, NULL, kind, sizeof kind);
-    os_warn("%s is %s, so under the seccomp guard %s", program->culprit[0] ? program->culprit : last_name(file.text),
-            kind, outcome);
+    os_warn("%s is %s, so under the seccomp guard %s",
+            program->culprit[0] ? program->culprit : name_in_messages(file.text), kind, outcome);
 }
 
 /* The kernel may start only what makes no call that our filter traps. */
@@ -146,7 +146,7 @@ static long exec_under_filter(struct task *task, const struct exec_request *requ
         mention_difference(request, &program);
     if (result == -ENOEXEC && program_suits_loader(&program))
         os_warn("%s has a layout that the loader does not know, so under the seccomp guard it cannot be started",
-                last_name(request->file.text));
+                name_in_messages(request->file.text));
     return result;
 }
 

@@ -2,6 +2,7 @@
 
 #include "allocator/job/member.h"
 #include "os/message.h"
+#include "os/path.h"
 #include "shim/calls/exec_attempt.h"
 #include "shim/job/environment.h"
 #include "shim/job/installation.h"
@@ -35,8 +36,7 @@ static void write_name(char name[PROCESS_NAME_BYTES], const struct exec_request 
             *removed = '\0';
         path = target;
     }
-    const char *slash = strrchr(path, '/');
-    os_format(name, PROCESS_NAME_BYTES, "%s", request->name ? request->name : slash ? slash + 1 : path);
+    os_format(name, PROCESS_NAME_BYTES, "%s", request->name ? request->name : os_last_name(path));
 }
 
 /* For a script, lists at the start of the task's scratch memory the arguments that the kernel would give its

@@ -1,5 +1,6 @@
 #include "shim/guard/shown_memory.h"
 
+#include "os/path.h"
 #include "shim/settings/memory_texts.h"
 
 #include <fcntl.h>
@@ -36,7 +37,7 @@ void shown_memory_replace(int descriptor, struct named_path named)
     char path[PATH_MAX], real[MOST_TEXT_BYTES] = "", shown[MOST_TEXT_BYTES + KIB];
     if (!copy_text(path, sizeof path, *named.address))
         return;
-    const char *slash = strrchr(path, '/'), *name = slash ? slash + 1 : path;
+    const char *name = os_last_name(path);
     if (!memory_text_is_known(name) || !is_the_kernels(descriptor, path) ||
         (os_syscall(SYS_fcntl, descriptor, F_GETFL) & O_ACCMODE) != O_RDONLY)
         return;

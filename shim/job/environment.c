@@ -1,6 +1,7 @@
 #include "shim/job/environment.h"
 
 #include "os/message.h"
+#include "os/path.h"
 #include "shim/job/installation.h"
 #include "shim/job/ticket.h"
 #include "shim/settings/allocation.h"
@@ -110,8 +111,7 @@ static size_t pick_others(char **environment, char *loaded[MOST_OTHERS])
 
 char **environment_start(char **arguments, char **environment)
 {
-    const char *name = arguments[0] ? arguments[0] : "the program", *slash = strrchr(name, '/');
-    os_format(program_name, sizeof program_name, "%s", slash ? slash + 1 : name);
+    os_format(program_name, sizeof program_name, "%s", arguments[0] ? os_last_name(arguments[0]) : "the program");
 
     char **end = environment, **marker = NULL, *loaded[MOST_SETTINGS + MOST_OTHERS + 2] = {0}, limit[48];
     size_t count = pick_others(environment, loaded);

@@ -3,6 +3,7 @@
 #include "allocator/job/member.h"
 #include "os/descriptor.h"
 #include "os/message.h"
+#include "os/path.h"
 #include "os/proc.h"
 #include "shim/job/installation.h"
 #include "shim/task/copy.h"
@@ -35,7 +36,7 @@ static int descriptor_of_owner(int directory, const char *path, size_t length)
         os_syscall(SYS_readlinkat, AT_FDCWD,
                    directory == AT_FDCWD ? "/proc/thread-self/cwd" : program_descriptor_path(link, directory), folder,
                    sizeof folder - 1);
-    const char *slash = strrchr(folder, '/'), *name = slash ? slash + 1 : folder;
+    const char *name = os_last_name(folder);
     uint64_t id;
     bool is_another =
         os_parse_decimal(&name, &id) == 0 && os_syscall(SYS_tgkill, os_syscall(SYS_getpid), id, 0) == -ESRCH;
@@ -47,11 +48,11 @@ bool own_program_redirect(int directory, long address, struct redirected_path *o
     char *path = out->text;
     if (!copy_text(path, LONGEST_PROC_PATH + 1, address) || strlen(path) == LONGEST_PROC_PATH)
         return false;
-    char *slash = strrchr(path, '/'), *name = slash ? slash + 1 : path;
-    int descriptor = strcmp(name, LINK_NAME) == 0 ? descriptor_of_owner(directory, path, (size_t)(name - path)) : 0;
+    size_t length = (size_t)(os_last_name(path) - path);
+    int descriptor = strcmp(path + length, LINK_NAME) == 0 ? descriptor_of_owner(directory, path, length) : 0;
     struct stat file = {0};
     if (!descriptor || os_syscall(SYS_newfstatat, directory, path, &file, 0) < 0 || !installation_is_loader(&file))
         return false;
-    os_format(name, sizeof out->text - (size_t)(name - path), "fd/%d", descriptor);
+    os_format(path + length, sizeof out->text - length, "fd/%d", descriptor);
     return true;
 }

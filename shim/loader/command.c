@@ -1,6 +1,7 @@
 #include "shim/loader/command.h"
 
 #include "os/message.h"
+#include "os/path.h"
 #include "shim/calls/exec.h"
 #include "shim/job/environment.h"
 #include "shim/job/installation.h"
@@ -26,8 +27,7 @@ static _Noreturn void leave(int status)
  */
 static bool is_called_by_name(const char *name)
 {
-    const char *slash = name ? strrchr(name, '/') : NULL;
-    return name && strcmp(slash ? slash + 1 : name, LOADER_NAME) == 0;
+    return name && strcmp(os_last_name(name), LOADER_NAME) == 0;
 }
 
 static void find_installation(void)

@@ -1,6 +1,6 @@
 #include "shim/loader/first_stack.h"
 
-#include "os/sys.h"
+#include "shim/start.h"
 
 #include <string.h>
 #include <sys/auxv.h>
@@ -29,9 +29,7 @@ struct first_stack *first_stack_read(uintptr_t *pointer)
     while (*stack.environment_end)
         stack.environment_end++;
     stack.vector = (Elf64_auxv_t *)(stack.environment_end + 1);
-    /* The path of the executed file is the last thing on the stack. */
-    const char *path = (const char *)getauxval(AT_EXECFN);
-    stack.top = (uintptr_t)path > (uintptr_t)pointer ? page_ceil((uintptr_t)path + strlen(path) + 1) : 0;
+    stack.top = start_find_stack_top((const char *)getauxval(AT_EXECFN));
     return &stack;
 }
 

@@ -12,6 +12,7 @@
 #include "shim/signals/stand_down.h"
 #include "shim/start.h"
 #include "shim/stats/stats.h"
+#include "shim/target/admission.h"
 #include "shim/target/image.h"
 #include "shim/task/process.h"
 #include "shim/traps/query.h"
@@ -21,7 +22,6 @@
 #include <string.h>
 #include <sys/auxv.h>
 #include <sys/mman.h>
-#include <sys/stat.h>
 
 /* The kernel's own ranges for the random start of a program and of its heap. */
 #define PROGRAM_SPREAD (1024 * GIB)
@@ -47,7 +47,7 @@ static uintptr_t random_offset(size_t spread)
 static bool has_an_execute_bit(long descriptor)
 {
     struct stat status = {0};
-    return os_syscall(SYS_fstat, descriptor, &status) == 0 && (status.st_mode & (S_IXUSR | S_IXGRP | S_IXOTH));
+    return os_syscall(SYS_fstat, descriptor, &status) == 0 && (status.st_mode & EXECUTE_BITS);
 }
 
 static void load(struct loaded *loaded, long descriptor, const char *path)

@@ -83,14 +83,6 @@ static const char *find_dynamic_linker(void)
     return table && linker ? (const char *)((uintptr_t)segments - table->p_vaddr + linker->p_vaddr) : NULL;
 }
 
-/* The program's path is the last thing on the stack, unless the dynamic linker was run by name and has replaced it. */
-static uintptr_t find_stack_top(void)
-{
-    const char *path = (const char *)getauxval(AT_EXECFN);
-    bool is_there = (uintptr_t)path > (uintptr_t)__builtin_frame_address(0) && getauxval(AT_BASE);
-    return is_there ? page_ceil((uintptr_t)path + strlen(path) + 1) : 0;
-}
-
 /* Some runtimes find the auxiliary vector by walking past the environment, so the freed slots become ignored entries
  * of it. There is an even number of them. */
 static void strip(char **appended)
@@ -154,7 +146,8 @@ static void start_stats(char **arguments)
 
 static bool put_up_guard(void)
 {
-    int result = start_guard(find_stack_top());
+    /* A dynamic linker that was run by name has replaced the path. */
+    int result = start_guard(getauxval(AT_BASE) ? start_find_stack_top((const char *)getauxval(AT_EXECFN)) : 0);
     if (result < 0)
         os_warn("%s runs unmanaged: the guard cannot start: %s", environment_program_name(), os_error_text(result));
     return result == 0;

@@ -6,7 +6,6 @@
 #include <fcntl.h>
 #include <linux/magic.h>
 #include <signal.h>
-#include <sys/stat.h>
 #include <sys/statfs.h>
 #include <unistd.h>
 
@@ -36,7 +35,7 @@ static long check_file(struct exec_path path)
         result = os_syscall(SYS_newfstatat, path.directory, path.text, &status, path.flags);
     if (result < 0)
         return result;
-    if (!S_ISREG(status.st_mode) || !(status.st_mode & (S_IXUSR | S_IXGRP | S_IXOTH)))
+    if (!S_ISREG(status.st_mode) || !(status.st_mode & EXECUTE_BITS))
         return S_ISLNK(status.st_mode) ? -ELOOP : -EACCES;
     return check_access(path);
 }
