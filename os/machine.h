@@ -6,6 +6,7 @@
 #include "os/machine_x86_64.h"
 #define MACHINE_FRAME_HEADER "shim/task/frame_x86_64.h"
 #define MACHINE_CALLS_TABLE "shim/calls/calls_x86_64.def"
+#define MACHINE_DIRECT_CALLS_TABLE "shim/preload/direct_calls_x86_64.def"
 #define MACHINE_FOOTPRINT_TABLE "shim/footprint/footprint_table_x86_64.def"
 #else
 #error "memstretch runs only on x86-64"

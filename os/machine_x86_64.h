@@ -3,6 +3,7 @@
 
 #include <stddef.h>
 #include <stdint.h>
+#include <sys/syscall.h>
 
 #define PAGE_BITS 12
 #define PAGE_BYTES ((size_t)1 << PAGE_BITS)
@@ -15,6 +16,17 @@
 #define MACHINE_32_BIT_EXECVEAT 358
 #define MACHINE_GLIBC_LINKER "/lib64/ld-linux-x86-64.so.2"
 #define MACHINE_MUSL_LINKER "/lib/ld-musl-x86_64.so.1"
+
+/* System calls that newer ABIs have only in a later form. A port gives each that it lacks a negative number of its own.
+ */
+#define MACHINE_OLD_ACCESS SYS_access
+#define MACHINE_OLD_DUP2 SYS_dup2
+#define MACHINE_OLD_FORK SYS_fork
+#define MACHINE_OLD_LSTAT SYS_lstat
+#define MACHINE_OLD_OPEN SYS_open
+#define MACHINE_OLD_READLINK SYS_readlink
+#define MACHINE_OLD_STAT SYS_stat
+#define MACHINE_OLD_VFORK SYS_vfork
 
 /* Where the kernel puts a position-independent program, before it adds a random offset. */
 #define MACHINE_PROGRAM_ADDRESS 0x555555554000

@@ -30,9 +30,9 @@ static long read_request(const struct call *call, struct request *request)
     const long *given = call->arguments;
     struct clone_args *of = &request->of;
     *request = (struct request){0};
-    if (call->number == SYS_vfork) {
+    if (call->number == MACHINE_OLD_VFORK) {
         of->flags = CLONE_VM | CLONE_VFORK | SIGCHLD;
-    } else if (call->number == SYS_fork) {
+    } else if (call->number == MACHINE_OLD_FORK) {
         of->flags = SIGCHLD;
     } else if (call->number == SYS_clone) {
         *of = (struct clone_args){.flags = (uint32_t)given[0], .parent_tid = given[2], .child_tid = given[3]};

@@ -51,9 +51,9 @@ void call_pin(struct task *task, const struct call *call)
  * wasted. */
 static bool is_brief(long number)
 {
-    return number == SYS_close || number == SYS_dup2 || number == SYS_fcntl || number == SYS_getpid ||
+    return number == SYS_close || number == MACHINE_OLD_DUP2 || number == SYS_fcntl || number == SYS_getpid ||
            number == SYS_setpgid || number == SYS_chdir || number == SYS_newfstatat || number == SYS_ioctl ||
-           number == SYS_prlimit64 || number == SYS_openat || number == SYS_lseek || number == SYS_access;
+           number == SYS_prlimit64 || number == SYS_openat || number == SYS_lseek || number == MACHINE_OLD_ACCESS;
 }
 
 long call_pass(struct task *task, struct call *call)

@@ -24,7 +24,7 @@ static call_handler *const handlers[] = {
 /* Our descriptors must look closed to the program, so replace each with a number that is never open. */
 static void hide_our_descriptors(struct call *call)
 {
-    bool onto = call->number == SYS_dup2 || call->number == SYS_dup3;
+    bool onto = call->number == MACHINE_OLD_DUP2 || call->number == SYS_dup3;
     for (unsigned rest = onto ? 1 : footprint_descriptor_arguments(call->number); rest; rest &= rest - 1) {
         long *argument = &call->arguments[__builtin_ctz(rest)];
         if (os_fd_is_ours((int)*argument))

@@ -50,13 +50,13 @@ enum own_file own_file_at(struct named_path named)
 struct named_path own_files_path_of(struct call *call)
 {
     long number = call->number;
-    bool opens = number == SYS_open || number == SYS_openat || number == SYS_openat2;
+    bool opens = number == MACHINE_OLD_OPEN || number == SYS_openat || number == SYS_openat2;
     switch (number) {
-    case SYS_open:
-    case SYS_stat:
-    case SYS_lstat:
-    case SYS_readlink:
-    case SYS_access:
+    case MACHINE_OLD_OPEN:
+    case MACHINE_OLD_STAT:
+    case MACHINE_OLD_LSTAT:
+    case MACHINE_OLD_READLINK:
+    case MACHINE_OLD_ACCESS:
         return (struct named_path){AT_FDCWD, &call->arguments[0], opens};
     case SYS_openat:
     case SYS_openat2:

@@ -37,7 +37,7 @@ static bool reads_such_a_file(const struct call *call)
 long thread_count_keep_true(struct task *task, struct call *call, call_handler *handler, bool by_name)
 {
     static atomic_uint openings;
-    if (by_name && (call->number == SYS_open || call->number == SYS_openat)) {
+    if (by_name && (call->number == MACHINE_OLD_OPEN || call->number == SYS_openat)) {
         long descriptor = handler(task, call);
         if (descriptor > 0 && !find_opened((int)descriptor))
             opened[openings++ % COUNT_OF(opened)] = (int)descriptor;

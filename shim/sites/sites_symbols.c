@@ -106,7 +106,8 @@ static bool visit_mapping(char *line, void *context)
         inside.end->offset = inside.end->address - start + offset;
         os_format(inside.end->module, sizeof inside.end->module, "%s", path);
     }
-    long file = inside.first < inside.end ? os_syscall(SYS_open, path, O_RDONLY | O_CLOEXEC | O_NONBLOCK) : -1;
+    long file =
+        inside.first < inside.end ? os_syscall(SYS_openat, AT_FDCWD, path, O_RDONLY | O_CLOEXEC | O_NONBLOCK) : -1;
     if (file >= 0) {
         read_module(file, inside);
         os_syscall(SYS_close, file);
