@@ -125,6 +125,7 @@ static void note_sources(const struct run_load *run)
         if (faulted)
             cache_note_hit(place, pages_distance(page));
     }
+    tally_counters()->pages_read_ahead += run->demand.ahead ? run->count : 0;
     sharing_note_store_use(run->count);
 }
 

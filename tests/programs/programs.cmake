@@ -19,7 +19,7 @@ file(GLOB program_sources CONFIGURE_DEPENDS programs/*/*_test.c)
 add_executable(program_tests ${program_sources} programs/run.c scratch.c)
 target_compile_definitions(program_tests PRIVATE BUILD_DIRECTORY="${PROJECT_BINARY_DIR}"
                            SOURCE_DIRECTORY="${PROJECT_SOURCE_DIR}")
-target_link_libraries(program_tests PRIVATE PkgConfig::criterion)
+target_link_libraries(program_tests PRIVATE product_parts PkgConfig::criterion)
 add_test(NAME programs COMMAND program_tests)
 
 # The races once more, on the library with assertions: in the regime where threads meet most, and for the long run in all.

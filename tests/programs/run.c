@@ -1,5 +1,8 @@
 #include "tests/programs/run.h"
 
+#include "os/cgroup.h"
+#include "os/thread.h"
+
 #include <fcntl.h>
 #include <glob.h>
 #include <linux/userfaultfd.h>
@@ -46,6 +49,12 @@ void skip_on_musl(const char *missing)
 {
     if (is_variant("musl"))
         cr_skip_test("musl has no %s", missing);
+}
+
+void skip_without_evictor(void)
+{
+    if (os_processor_count() < 2 || os_cgroup_processors("") < 2)
+        cr_skip_test("the evictor thread needs a second processor");
 }
 
 static char *scenarios_entry(void)

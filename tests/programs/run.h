@@ -55,3 +55,4 @@ bool is_variant(const char *name);
 /* Skips a test of what only the preloaded library does, in a variant that starts all programs through the loader. */
 void skip_without_library(void);
 void skip_on_musl(const char *missing);
+void skip_without_evictor(void);

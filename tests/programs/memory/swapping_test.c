@@ -65,7 +65,12 @@ Test(swapping, a_page_that_is_only_read_is_not_compressed_again)
 /* The window that is read ahead may be written, or lose its mapping, just as it comes in. */
 Test(swapping, a_sweep_is_right_while_it_is_read_ahead)
 {
-    expect_same("$SCENARIOS/swapping sweep_up_and_down", "MEMSTRETCH_LIMIT=64M");
+    skip_without_evictor();
+    for (const char *const *engine = engines(); *engine; engine++) {
+        struct run run = run_on_engine("$SCENARIOS/swapping sweep_up_and_down", "MEMSTRETCH_LIMIT=64M", *engine);
+        cr_expect(run.status == 0 && !*run.err, "%s: status %d: %s", *engine, run.status, run.err);
+        cr_expect_gt(run_counter(&run, "pages_read_ahead"), 0, "%s", *engine);
+    }
 }
 
 Test(swapping, a_block_that_is_used_whole_takes_few_faults)

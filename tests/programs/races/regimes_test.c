@@ -2,7 +2,6 @@
  * another run of torture. */
 #include "tests/programs/run.h"
 
-#include <sched.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -14,12 +13,6 @@ struct regime {
 static bool is(struct regime regime, const char *name)
 {
     return strcmp(regime.name, name) == 0;
-}
-
-static bool has_several_processors(void)
-{
-    cpu_set_t cores;
-    return sched_getaffinity(0, sizeof cores, &cores) != 0 || CPU_COUNT(&cores) > 1;
 }
 
 /* The scenario itself checks what only it can see: when it turned tight, and which threads it had. */
@@ -34,8 +27,8 @@ static void expect_counters_of(struct regime regime, const struct run *run, cons
 
 static void expect_success_in(struct regime regime, const char *scenario)
 {
-    if (is(regime, "evicting_with_the_evictor") && !has_several_processors())
-        cr_skip_test("the evictor thread needs a second processor");
+    if (is(regime, "evicting_with_the_evictor"))
+        skip_without_evictor();
     char command[256], settings[128];
     snprintf(command, sizeof command, "env REGIME=%s $SCENARIOS/%s", regime.name, scenario);
     snprintf(settings, sizeof settings, "MEMSTRETCH_LIMIT=%uM MEMSTRETCH_STRESS=%s", regime.limit_megabytes,
