@@ -9,6 +9,7 @@
 #include "shim/job/own_program.h"
 #include "shim/loader/command.h"
 #include "shim/loader/entry.h"
+#include "shim/loader/ids.h"
 #include "shim/signals/stand_down.h"
 #include "shim/start.h"
 #include "shim/stats/stats.h"
@@ -138,28 +139,13 @@ static void put_up_guard(const struct first_stack *stack, const struct loaded *p
     start_claim();
 }
 
-/* Under no_new_privs, older kernels reset the effective ids to the real ones at an exec. That would give root back to a
- * process that had put it aside. */
-static void restore_ids(const struct load_order *order)
-{
-    long result = 0;
-    if (getauxval(AT_EGID) != order->group)
-        result = os_syscall(SYS_setresgid, -1, order->group, order->group);
-    if (getauxval(AT_EUID) != order->user && result == 0)
-        result = os_syscall(SYS_setresuid, -1, order->user, order->user);
-    if (result < 0)
-        os_refuse("%s cannot keep its effective user and group under the seccomp guard", order->path);
-    first_stack_set(AT_EGID, order->group);
-    first_stack_set(AT_EUID, order->user);
-}
-
 static _Noreturn void obey(struct first_stack *stack, const struct load_order *order, char **order_entries)
 {
     static struct loaded program, linker; /* the stack may be tiny */
     const char *strings_end = *order_entries;
     *order_entries = NULL;
     os_syscall(SYS_prctl, PR_SET_NAME, order->name);
-    restore_ids(order);
+    ids_restore(order);
     load(&program, order->program, order->path);
     program.object.descriptor = own_program_keep(order->program);
     installation_inherit(order->library, order->loader);
