@@ -193,12 +193,21 @@ static size_t uncertain_bytes(const struct uncertainty *uncertainty)
            uncertainty->most_closed_files + (uncertainty->closed_files ? uncertainty->open_shared : 0);
 }
 
+/* What a member that cannot be read has said of itself. It lowers its claim as it gives memory back, but publishes its
+ * size only at its next sample. */
+static size_t reported_bytes(const struct member *row)
+{
+    size_t resident = row->figures.resident_bytes, claim = row->claim;
+    return claim ? size_min(resident, claim) : resident;
+}
+
 static struct measure count_member(struct view *view, struct member *row, bool thorough,
                                    struct uncertainty *uncertainty)
 {
     int pid = readable_pid(view, row);
     bool is_managed = row->state != MEMBER_UNMANAGED;
-    struct measure measure = {.resident = row->figures.resident_bytes, .charged = row->figures.resident_bytes};
+    size_t reported = reported_bytes(row);
+    struct measure measure = {.resident = reported, .charged = reported};
     if (pid) {
         measure = measure_member(view, row, pid, thorough);
         /* The credit is taken back by this figure when the row is cleared. If the member ended just now, those that

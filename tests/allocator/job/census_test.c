@@ -221,6 +221,17 @@ Test(census, a_job_over_its_limit_is_warned_once_of_the_member_to_blame, .init =
     cr_expect_geq(job->peak_bytes, BLOCK);
 }
 
+Test(census, an_unreadable_member_holds_no_more_than_its_claim, .init = cr_redirect_stderr)
+{
+    struct member *child = start_member(NULL);
+    own.row->pid_space = 0; /* as with no /proc */
+    own.row->claim = own.row->figures.resident_bytes = child->figures.resident_bytes = LIMIT / 2 + BLOCK;
+    child->claim = LIMIT / 4;
+    take_a_census();
+    cr_expect_eq(job->measured_bytes, LIMIT * 3 / 4 + BLOCK);
+    cr_expect_not(job->warned);
+}
+
 Test(census, what_unreadable_members_only_assume_is_no_proof_of_an_excess, .init = cr_redirect_stderr)
 {
     struct member *child = start_member(NULL);
