@@ -53,7 +53,9 @@ static void examine(bool pinned)
     for (enum obstacle each = OBSTACLE_CODE; each < COUNT_OF(sizes); each++)
         largest = sizes[each] >= sizes[largest] ? each : largest;
     row->store_error = cache_swap_error();
-    if (pinned && cache_swap_error() != -ENOMEM)
+    /* A cache that cannot spill grows until only pinned pages are left open, so those are not to blame then. */
+    bool cache_is_stuck = cache_swap_error() && copies_stats()->cache_bytes > sizes[OBSTACLE_PINNED];
+    if (pinned && cache_swap_error() != -ENOMEM && !cache_is_stuck)
         row->obstacle = OBSTACLE_PINNED;
     else if (cache_swap_error())
         row->obstacle = store_obstacle();

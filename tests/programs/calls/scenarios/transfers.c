@@ -59,8 +59,10 @@ SCENARIO(stops_where_one_call_would)
 {
     int file = prepare();
     CHECK(munmap(data + 32 * MEGABYTE, PAGE) == 0 && write(file, data, LARGE) == 32 * MEGABYTE);
-    CHECK(setrlimit(RLIMIT_FSIZE, &(struct rlimit){8 * MEGABYTE, RLIM_INFINITY}) == 0);
-    CHECK(pwrite(file, data, LARGE, 0) == 8 * MEGABYTE);
+    /* The limit on a file's size binds the swap file too, so it lies far beyond the end of that. */
+    size_t far = 1024 * MEGABYTE;
+    CHECK(setrlimit(RLIMIT_FSIZE, &(struct rlimit){far + 8 * MEGABYTE, RLIM_INFINITY}) == 0);
+    CHECK(pwrite(file, data, LARGE, (off_t)far) == 8 * MEGABYTE);
     CHECK(setrlimit(RLIMIT_FSIZE, &(struct rlimit){RLIM_INFINITY, RLIM_INFINITY}) == 0);
 }
 
