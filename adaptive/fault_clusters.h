@@ -34,6 +34,7 @@ struct cluster_fault {
     uint32_t clock; /* counts the pages that have come in, and may wrap around */
     size_t open_pages;
     enum cluster_source source; /* of the page that faulted */
+    bool costly;                /* it needs a change of protection */
 };
 
 /* Counts the fault, and returns whether its whole cluster should come in. */

@@ -66,7 +66,7 @@ static struct span with_busy_cluster(const struct region *region, uintptr_t addr
 {
     /* A page that comes in either adds to the open ones, or follows an eviction. */
     struct cluster_fault fault = {address >> PAGE_BITS, pages_eviction_count() + (uint32_t)pages_count_open(),
-                                  pages_count_open(), source_of(region, address)};
+                                  pages_count_open(), source_of(region, address), engine_of(region)->by_protection};
     if (!space_config()->traits.faults_around_stored || 2 * space_config()->batch_pages < FAULT_CLUSTER_PAGES ||
         !fault_clusters_note(&clusters, fault))
         return window;
