@@ -13,8 +13,7 @@ static const uint16_t enough_faults[CLUSTER_SOURCES] = {
 
 bool fault_clusters_note(struct fault_clusters *clusters, struct cluster_fault fault)
 {
-    /* A cluster from the cache brings in up to ten pages for each fault that it saves, which cheap faults do not repay.
-     */
+    /* A cluster from the cache can bring in ten pages for each fault that it saves. Cheap faults do not repay that. */
     if (fault.source == CLUSTER_IN_THE_CACHE && !fault.costly)
         return false;
     uintptr_t cluster = fault.page / FAULT_CLUSTER_PAGES;

@@ -5,7 +5,7 @@
 
 #include <time.h>
 
-/* The cgroup is read before its margin could be gone, but within these bounds. A reading takes some 50 us. */
+/* The cgroup is read before its margin could be gone, but within these bounds. */
 #define LEAST_INTERVAL (4 * MILLISECOND)
 #define MOST_INTERVAL (10 * MILLISECOND)
 /* A cgroup that stays in its margin rings again only when it has grown by this share of that. */
