@@ -65,6 +65,11 @@ Test(swapping, a_page_that_is_only_read_is_not_compressed_again)
 /* The window that is read ahead may be written, or lose its mapping, just as it comes in. */
 Test(swapping, a_sweep_is_right_while_it_is_read_ahead)
 {
+    expect_same("$SCENARIOS/swapping sweep_up_and_down", "MEMSTRETCH_LIMIT=64M");
+}
+
+Test(swapping, the_evictor_reads_ahead_of_a_sweep)
+{
     skip_without_evictor();
     for (const char *const *engine = engines(); *engine; engine++) {
         struct run run = run_on_engine("$SCENARIOS/swapping sweep_up_and_down", "MEMSTRETCH_LIMIT=64M", *engine);
