@@ -109,7 +109,7 @@ static uint64_t capped(const struct os_cgroup *cgroup, uint64_t bytes)
     return size_min(bytes, cgroup->limit_bytes / 16);
 }
 
-static int read_stat(const struct os_cgroup *cgroup, int descriptor, struct os_cgroup_usage *usage)
+int os_cgroup_reread_usage(const struct os_cgroup *cgroup, int descriptor, struct os_cgroup_usage *usage)
 {
     enum {
         DIRTY,
@@ -150,7 +150,7 @@ int os_cgroup_read_usage(const struct os_cgroup *cgroup, struct os_cgroup_usage 
     int descriptor = (int)os_syscall(SYS_openat, AT_FDCWD, path_of(cgroup, "memory.stat", path), O_RDONLY | O_CLOEXEC);
     if (descriptor < 0)
         return descriptor;
-    int error = read_stat(cgroup, descriptor, usage);
+    int error = os_cgroup_reread_usage(cgroup, descriptor, usage);
     os_syscall(SYS_close, descriptor);
     return error;
 }
@@ -159,9 +159,4 @@ int os_cgroup_open_stat(const struct os_cgroup *cgroup, struct os_fd *stat_file)
 {
     char path[FILE_PATH_BYTES];
     return os_fd_open(stat_file, AT_FDCWD, path_of(cgroup, "memory.stat", path), O_RDONLY, 0);
-}
-
-int os_cgroup_reread_usage(const struct os_cgroup *cgroup, const struct os_fd *stat_file, struct os_cgroup_usage *usage)
-{
-    return read_stat(cgroup, stat_file->number, usage);
 }

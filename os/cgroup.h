@@ -34,8 +34,7 @@ struct os_cgroup_usage {
 };
 
 int os_cgroup_read_usage(const struct os_cgroup *cgroup, struct os_cgroup_usage *usage);
-/* The same from a memory.stat that is kept open, for callers that may open nothing. `kernel_bytes` is taken as given.
- */
+/* For callers that may open nothing later. */
 int os_cgroup_open_stat(const struct os_cgroup *cgroup, struct os_fd *stat_file);
-int os_cgroup_reread_usage(const struct os_cgroup *cgroup, const struct os_fd *stat_file,
-                           struct os_cgroup_usage *usage);
+/* Reads the usage from a memory.stat that is open already. `kernel_bytes` is taken as given. */
+int os_cgroup_reread_usage(const struct os_cgroup *cgroup, int descriptor, struct os_cgroup_usage *usage);

@@ -28,7 +28,7 @@ bool cgroup_alarm_rings(struct job *job)
     uint64_t interval = size_min(size_max(margin / FASTEST_BYTES_A_NANOSECOND, LEAST_INTERVAL), MOST_INTERVAL);
     struct os_cgroup_usage usage = {.kernel_bytes = alarm->kernel_bytes};
     if (!job_take_turn(&alarm->next_reading, os_nanoseconds(CLOCK_MONOTONIC), interval) ||
-        os_cgroup_reread_usage(&job->cgroup, &stat_file, &usage) < 0)
+        os_cgroup_reread_usage(&job->cgroup, stat_file.number, &usage) < 0)
         return false;
     bool rings = usage.held_bytes + margin > job->cgroup.limit_bytes &&
                  usage.held_bytes > alarm->lowest_bytes + margin / STEP_DIVISOR;
